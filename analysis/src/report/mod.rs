@@ -1,0 +1,103 @@
+//! The findings of one run, or of several.
+
+mod finding;
+
+use std::cmp::Reverse;
+
+pub use finding::{Caveat, Finding, Kind, Severity};
+use foldhash::HashMap;
+
+use crate::{EventId, Location};
+
+/// Findings, grouped and sorted with errors first.
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    pub(crate) findings: Vec<Finding>,
+    pub(crate) racy_events: Vec<EventId>,
+    pub(crate) unknown: usize,
+    pub(crate) silenced: usize,
+    pub(crate) runs: usize,
+}
+
+impl Report {
+    /// The findings, errors first.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// Whether any finding is an error.
+    pub fn has_errors(&self) -> bool {
+        (self.findings.iter()).any(|finding| finding.severity() == Severity::Error)
+    }
+
+    /// Each event that races with an earlier one. Empty in a report on several runs, where an
+    /// event number alone names nothing.
+    pub fn racy_events(&self) -> &[EventId] {
+        &self.racy_events
+    }
+
+    /// How many candidates were left undecided when a budget ran out.
+    pub fn unknown(&self) -> usize {
+        self.unknown
+    }
+
+    /// How many findings the options silenced.
+    pub fn silenced(&self) -> usize {
+        self.silenced
+    }
+
+    /// One report on several runs.
+    ///
+    /// Findings of one kind at the same source locations on one object become one: their counts
+    /// add up, and the first of the most severe stands for them.
+    pub fn merge(reports: impl IntoIterator<Item = Report>) -> Report {
+        let mut all = Report::default();
+        for report in reports {
+            all.findings.extend(report.findings);
+            all.racy_events.extend(report.racy_events);
+            all.unknown += report.unknown;
+            all.silenced += report.silenced;
+            all.runs += report.runs;
+        }
+        if all.runs > 1 {
+            all.racy_events.clear();
+        }
+        all.findings = without_repeats(&all.findings);
+        all.sort();
+        all
+    }
+
+    pub(crate) fn sort(&mut self) {
+        self.findings.sort_by(|one, other| {
+            let rank = |finding: &Finding| (Reverse(finding.severity()), finding.kind);
+            (rank(one), &one.events).cmp(&(rank(other), &other.events))
+        });
+    }
+}
+
+fn without_repeats(findings: &[Finding]) -> Vec<Finding> {
+    let mut places: HashMap<(Kind, Vec<&str>, Vec<Location<'_>>), usize> = HashMap::default();
+    let mut distinct: Vec<Finding> = Vec::new();
+    for finding in findings {
+        let mut locations: Vec<_> = finding.locations().collect();
+        locations.sort_unstable();
+        let key = (finding.kind, finding.objects(), locations);
+        let place = *places.entry(key).or_insert(distinct.len());
+        match distinct.get_mut(place) {
+            Some(known) => known.absorb(finding.clone()),
+            None => distinct.push(finding.clone()),
+        }
+    }
+    distinct
+}
+
+impl Finding {
+    /// Counts another occurrence of the same finding, which takes over if it is more severe.
+    pub(crate) fn absorb(&mut self, other: Finding) {
+        let count = self.count + other.count;
+        if other.severity() > self.severity() {
+            *self = other;
+        }
+        self.count = count;
+    }
+}

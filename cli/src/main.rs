@@ -1,0 +1,3 @@
+//! The `graintrace` command.
+
+fn main() {}

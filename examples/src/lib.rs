@@ -1,0 +1,1 @@
+//! Runnable stories. Run one with `cargo run --example NAME`.

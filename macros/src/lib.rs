@@ -1,0 +1,1 @@
+//! The attributes of graintrace. Use them through the `graintrace` crate.

@@ -1,0 +1,1 @@
+//! Records a concurrent program and shows which operations can reorder.
