@@ -2,11 +2,13 @@
 
 #![forbid(unsafe_code)]
 
+mod format;
 mod report;
 mod run;
 mod verdict;
 mod witness;
 
+pub use format::ReadError;
 pub use report::{Caveat, Finding, Kind, Report, Severity};
 pub use run::{
     Access, Event, EventId, LabelId, Location, LockId, MemoryOrder, MessageId, Mode, Op, Region,
@@ -18,5 +20,6 @@ pub use witness::Witness;
 /// What the other graintrace crates need and users do not. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::format::{TraceWriter, write_whole};
     pub use crate::run::RunBuilder;
 }

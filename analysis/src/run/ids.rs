@@ -78,7 +78,7 @@ pub struct SiteId(u32);
 /// the id, above this bit, and need no table.
 const INLINE_NUMBER: u32 = 1 << 31;
 
-pub(super) enum SiteKind {
+pub(crate) enum SiteKind {
     Unknown,
     Number(u32),
     Stored(usize),
@@ -97,7 +97,7 @@ impl SiteId {
         Self(index as u32 + 1)
     }
 
-    pub(super) fn kind(self) -> SiteKind {
+    pub(crate) fn kind(self) -> SiteKind {
         match self.0 {
             0 => SiteKind::Unknown,
             id if id & INLINE_NUMBER != 0 => SiteKind::Number(id & !INLINE_NUMBER),

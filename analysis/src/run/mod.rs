@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 pub use builder::RunBuilder;
 pub use event::{Access, Event, MemoryOrder, Mode, Op, Region, Wait};
-use ids::SiteKind;
+pub(crate) use ids::SiteKind;
 pub use ids::{EventId, LabelId, LockId, MessageId, SiteId, ThreadId, VariableId};
 pub use location::Location;
 use location::StoredLocation;

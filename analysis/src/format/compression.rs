@@ -1,0 +1,159 @@
+//! gzip and zstd, told by their first bytes.
+
+use std::io;
+
+use super::input::Input;
+
+#[derive(Clone, Copy)]
+enum Packing {
+    Gzip,
+    Zstd,
+}
+
+/// Containers that people try, so that the error can say what to do.
+const UNSUPPORTED: &[(&[u8], &str)] = &[
+    (b"PK\x03\x04", "a zip archive"),
+    (b"\xfd7zXZ\0", "compressed with xz"),
+    (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
+    (b"BZh91AY&SY", "compressed with bzip2"),
+    (b"\x04\x22\x4d\x18", "compressed with lz4"),
+];
+
+impl Packing {
+    fn of(input: &mut Input<'_>) -> io::Result<Option<Self>> {
+        let head = input.peek(super::HEAD)?;
+        if let Some((_, what)) = UNSUPPORTED.iter().find(|(m, _)| head.starts_with(m)) {
+            return Err(refusal(&format!(
+                "this is {what}: unpack it first, or use gzip or zstd"
+            )));
+        }
+        Ok(match head {
+            [0x1f, 0x8b, ..] => Some(Self::Gzip),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
+            _ => None,
+        })
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Zstd => "zstd",
+        }
+    }
+}
+
+fn refusal(cause: &str) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, cause)
+}
+
+/// What `input` holds, decompressed if need be.
+pub(super) fn unpack(mut input: Input<'_>) -> io::Result<Input<'_>> {
+    let Some(packing) = Packing::of(&mut input)? else {
+        return Ok(input);
+    };
+    let mut unpacked = decoders::open(packing, input)?;
+    match Packing::of(&mut unpacked)? {
+        Some(_) => Err(refusal("this is compressed twice: unpack it once first")),
+        None => Ok(unpacked),
+    }
+}
+
+#[cfg(not(feature = "compression"))]
+mod decoders {
+    use super::{Input, Packing, io, refusal};
+
+    pub(super) fn open(packing: Packing, _: Input<'_>) -> io::Result<Input<'_>> {
+        Err(refusal(&format!(
+            "this is compressed with {}: unpack it first, or turn on the `compression` feature \
+             of graintrace-analysis",
+            packing.name()
+        )))
+    }
+}
+
+#[cfg(feature = "compression")]
+mod decoders {
+    use std::io::{BufRead, Read};
+
+    use flate2::bufread::MultiGzDecoder;
+    use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
+    use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
+
+    use super::{Input, Packing, io, refusal};
+
+    pub(super) fn open(packing: Packing, input: Input<'_>) -> io::Result<Input<'_>> {
+        Ok(match packing {
+            Packing::Gzip => Input::new(Explained(packing, MultiGzDecoder::new(input))),
+            Packing::Zstd => Input::new(Explained(packing, Zstd { input, frame: None })),
+        })
+    }
+
+    /// Says that an error came from decompressing.
+    struct Explained<R>(Packing, R);
+
+    impl<R: Read> Read for Explained<R> {
+        fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+            self.1.read(into).map_err(|error| {
+                if error.raw_os_error().is_some() {
+                    return error;
+                }
+                let name = self.0.name();
+                refusal(&format!("the {name} data is damaged or cut short: {error}"))
+            })
+        }
+    }
+
+    /// Every frame of a zstd file in turn. The decoder refuses a window over 128 MiB.
+    struct Zstd<'a> {
+        input: Input<'a>,
+        frame: Option<FrameDecoder>,
+    }
+
+    impl Zstd<'_> {
+        fn next_frame(&mut self) -> io::Result<Option<FrameDecoder>> {
+            while !self.input.fill_buf()?.is_empty() {
+                let mut frame = FrameDecoder::new();
+                match frame.init(&mut self.input) {
+                    Ok(()) => return Ok(Some(frame)),
+                    Err(FrameDecoderError::ReadFrameHeaderError(
+                        ReadFrameHeaderError::SkipFrame { length, .. },
+                    )) => {
+                        let mut skipped = self.input.by_ref().take(length.into());
+                        if io::copy(&mut skipped, &mut io::sink())? < length.into() {
+                            return Err(io::ErrorKind::UnexpectedEof.into());
+                        }
+                    }
+                    Err(error) => return Err(io::Error::other(error)),
+                }
+            }
+            Ok(None)
+        }
+    }
+
+    impl Read for Zstd<'_> {
+        fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+            loop {
+                let Some(frame) = &mut self.frame else {
+                    self.frame = self.next_frame()?;
+                    if self.frame.is_none() {
+                        return Ok(0);
+                    }
+                    continue;
+                };
+                if frame.can_collect() > 0 {
+                    return frame.read(into);
+                }
+                if !frame.is_finished() {
+                    let one_block = BlockDecodingStrategy::UptoBlocks(1);
+                    (frame.decode_blocks(&mut self.input, one_block)).map_err(io::Error::other)?;
+                    continue;
+                }
+                let stated = frame.get_checksum_from_data();
+                if stated.is_some() && stated != frame.get_calculated_checksum() {
+                    return Err(refusal("its checksum does not match"));
+                }
+                self.frame = None;
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! RapidBin: an 18-byte header, then one big-endian word an event.
+
+use std::io::BufRead;
+
+use foldhash::HashMap;
+
+use super::Sink;
+use super::error::{Fault, Position};
+use super::input::Input;
+use super::limits;
+use crate::{Access, Event, Location, LockId, Mode, Op, ThreadId, VariableId, Wait};
+
+const HEADER: usize = 18;
+/// Where the header holds the number of events.
+const EVENT_COUNT: usize = 10;
+const WORD: usize = 8;
+
+/// Some bits of an event's word.
+#[derive(Clone, Copy)]
+struct Field {
+    shift: u32,
+    width: u32,
+}
+
+const THREAD: Field = Field::bits(0, 9);
+const OPERATION: Field = Field::bits(10, 13);
+const OBJECT: Field = Field::bits(14, 47);
+const LOCATION: Field = Field::bits(48, 62);
+
+impl Field {
+    const fn bits(first: u32, last: u32) -> Self {
+        let (shift, width) = (first, last - first + 1);
+        Self { shift, width }
+    }
+
+    /// How many values it can hold.
+    const fn values(self) -> u64 {
+        1 << self.width
+    }
+
+    fn of(self, word: u64) -> u64 {
+        word >> self.shift & (self.values() - 1)
+    }
+}
+
+pub(super) fn read<S: Sink>(mut input: Input<'_>, sink: &mut S) -> Result<(), Fault> {
+    let promised = read_header::<S>(&mut input)?;
+    let mut decoder = Decoder::default();
+    let mut left = promised;
+    loop {
+        let start = input.offset();
+        let fault = |at: usize, cause| Fault::new(Position::Byte(start + at as u64), cause);
+        let bytes = (input.at_least(WORD)).map_err(|e| Fault::from(e).at(Position::Byte(start)))?;
+        let (words, _) = bytes.as_chunks::<WORD>();
+        let count = left.min(words.len() as u64) as usize;
+        if count == 0 {
+            let found = match (left, bytes.len()) {
+                (0, 0) => return Ok(()),
+                (0, _) => "more data follows them".to_owned(),
+                _ => format!("the file ends after {}", promised - left),
+            };
+            let cause = format!("the RapidBin header promises {promised} events, but {found}");
+            return Err(fault(0, cause));
+        }
+        for (index, &word) in words[..count].iter().enumerate() {
+            (decoder.event(u64::from_be_bytes(word), sink))
+                .and_then(|event| sink.event(event))
+                .map_err(|cause| fault(index * WORD, cause))?;
+        }
+        left -= count as u64;
+        input.consume(count * WORD);
+    }
+}
+
+/// The number of events. The other counts are not needed, and real files overstate them.
+fn read_header<S: Sink>(input: &mut Input<'_>) -> Result<u64, Fault> {
+    const NEITHER: &str = "this is not STD text or a .trace file, and as RapidBin";
+    let bytes = input.peek(HEADER)?;
+    let Some(&count) = bytes.get(EVENT_COUNT..).and_then(<[u8]>::first_chunk) else {
+        let cause = format!("{NEITHER} it ends inside the {HEADER}-byte header");
+        return Err(Fault::new(Position::Byte(bytes.len() as u64), cause));
+    };
+    let count = u64::from_be_bytes(count);
+    if count > limits::EVENTS as u64 && S::KEEPS_ANNOTATIONS {
+        let limit = limits::EVENTS;
+        let cause =
+            format!("{NEITHER} its header claims {count} events, over the limit of {limit}");
+        return Err(Fault::new(Position::Byte(EVENT_COUNT as u64), cause));
+    }
+    input.consume(HEADER);
+    Ok(count)
+}
+
+/// The ids given so far to the file's numbers.
+#[derive(Default)]
+struct Decoder {
+    threads: HashMap<u64, ThreadId>,
+    variables: HashMap<u64, VariableId>,
+    locks: HashMap<u64, LockId>,
+}
+
+impl Decoder {
+    fn event(&mut self, word: u64, sink: &mut impl Sink) -> Result<Event, String> {
+        let thread = self.thread(THREAD.of(word), sink)?;
+        let object = OBJECT.of(word);
+        let op = match OPERATION.of(word) {
+            0 => Op::Acquire(self.lock(object, sink), Mode::Exclusive, Wait::Blocking),
+            1 => Op::Release(self.lock(object, sink), Mode::Exclusive),
+            2 => Op::Read(self.variable(object, sink), Access::Plain),
+            3 => Op::Write(self.variable(object, sink), Access::Plain),
+            4 => Op::Fork(self.thread(object, sink)?),
+            5 => Op::Join(self.thread(object, sink)?),
+            6 => Op::Begin(None),
+            7 => Op::End(None),
+            8 => Op::Request(self.lock(object, sink), Mode::Exclusive),
+            9 => Op::Branch(None),
+            code => return Err(format!("unknown operation {code}: RapidBin has 0 to 9")),
+        };
+        let site = sink.site(Location::Number(LOCATION.of(word)));
+        Ok(Event::new(thread, op, site))
+    }
+
+    fn thread(&mut self, number: u64, sink: &mut impl Sink) -> Result<ThreadId, String> {
+        let add = || sink.builder().thread(&format!("T{number}"));
+        let thread = *self.threads.entry(number).or_insert_with(add);
+        limits::check_thread(thread.index()).map(|()| thread)
+    }
+
+    fn variable(&mut self, number: u64, sink: &mut impl Sink) -> VariableId {
+        let add = || sink.builder().variable(&format!("V{number}"));
+        *self.variables.entry(number).or_insert_with(add)
+    }
+
+    fn lock(&mut self, number: u64, sink: &mut impl Sink) -> LockId {
+        let add = || sink.builder().lock(&format!("L{number}"));
+        *self.locks.entry(number).or_insert_with(add)
+    }
+}

@@ -1,0 +1,197 @@
+//! One line of STD, as people type it.
+
+use crate::Location;
+use crate::format::error::quote;
+
+/// The parts of an event's line. Those left out are empty.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fields<'a> {
+    pub(crate) thread: &'a str,
+    pub(crate) verb: Verb,
+    pub(crate) object: &'a str,
+    pub(crate) location: &'a str,
+}
+
+/// An operation that STD can spell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Verb {
+    Read,
+    Write,
+    Rmw,
+    Acquire,
+    Release,
+    Request,
+    Fork,
+    Join,
+    Send,
+    Recv,
+    Begin,
+    End,
+    Branch,
+}
+
+/// In the order of [`Verb`].
+const VERBS: [(Verb, &str); 13] = [
+    (Verb::Read, "r"),
+    (Verb::Write, "w"),
+    (Verb::Rmw, "rmw"),
+    (Verb::Acquire, "acq"),
+    (Verb::Release, "rel"),
+    (Verb::Request, "req"),
+    (Verb::Fork, "fork"),
+    (Verb::Join, "join"),
+    (Verb::Send, "send"),
+    (Verb::Recv, "recv"),
+    (Verb::Begin, "begin"),
+    (Verb::End, "end"),
+    (Verb::Branch, "branch"),
+];
+
+impl Verb {
+    /// The one spelled `word`, in any case.
+    pub(super) fn named(word: &str) -> Option<Self> {
+        let found = VERBS.iter().find(|(_, n)| n.eq_ignore_ascii_case(word));
+        found.map(|&(verb, _)| verb)
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        VERBS[self as usize].1
+    }
+
+    fn needs_object(self) -> bool {
+        !matches!(self, Self::Begin | Self::End | Self::Branch)
+    }
+}
+
+/// Drops spaces, and what editors leave unseen: byte-order marks, zero-width spaces, and the
+/// end-of-file mark of DOS.
+pub(super) fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a'))
+}
+
+/// The event on a line, or `None` if it is blank or a comment.
+pub(crate) fn parse(line: &str) -> Result<Option<Fields<'_>>, String> {
+    if line.contains('\0') {
+        return Err("a NUL byte, which STD text never has".to_owned());
+    }
+    let line = trim(without_comment(trim(line)));
+    if line.is_empty() {
+        return Ok(None);
+    }
+    let malformed = || {
+        format!(
+            "expected `thread|op(object)|location`, found {}",
+            quote(line)
+        )
+    };
+    let mut parts = line.split('|').map(trim);
+    let (Some(thread), Some(operation)) = (parts.next(), parts.next()) else {
+        return Err(malformed());
+    };
+    let location = parts.next().unwrap_or_default();
+    if parts.any(|extra| !extra.is_empty()) {
+        return Err(malformed() + ", which has more than three fields");
+    }
+    if thread.is_empty() {
+        return Err(malformed() + ", which names no thread");
+    }
+    if thread.starts_with('"') && !thread.ends_with('"') {
+        return Err(malformed() + ": remove the quotes around the line");
+    }
+    let (verb, object) = parse_operation(operation)?;
+    Ok(Some(Fields {
+        thread,
+        verb,
+        object,
+        location,
+    }))
+}
+
+/// Cuts at a `#` that starts the line, or that follows a space in its last field and outside
+/// brackets. Any other is part of a name, as in `counter#2`.
+fn without_comment(line: &str) -> &str {
+    let (mut depth, mut has_operation, mut previous) = (0usize, false, b' ');
+    for (at, byte) in line.bytes().enumerate() {
+        match byte {
+            b'#' if at == 0 => return "",
+            b'#' if has_operation && depth == 0 && b" \t)".contains(&previous) => {
+                return &line[..at];
+            }
+            b'|' => (depth, has_operation) = (0, true),
+            b'(' => depth += 1,
+            b')' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        previous = byte;
+    }
+    line
+}
+
+fn parse_operation(text: &str) -> Result<(Verb, &str), String> {
+    let (word, bracketed) = text.split_at(text.find('(').unwrap_or(text.len()));
+    let Some(verb) = Verb::named(trim(word)) else {
+        let known = VERBS.map(|(_, name)| name).join(", ");
+        return Err(format!(
+            "unknown operation {}: expected one of {known}",
+            quote(trim(word))
+        ));
+    };
+    let inner = bracketed
+        .strip_prefix('(')
+        .and_then(|b| b.strip_suffix(')'));
+    let object = match inner {
+        Some(inner) if is_balanced(inner) => trim(inner),
+        None if bracketed.is_empty() => "",
+        _ => {
+            let name = verb.name();
+            return Err(format!(
+                "expected `{name}(object)`, found {}: check its brackets",
+                quote(text)
+            ));
+        }
+    };
+    if object.is_empty() && verb.needs_object() {
+        let name = verb.name();
+        return Err(format!("`{name}` needs an object, as in `{name}(x)`"));
+    }
+    Ok((verb, object))
+}
+
+fn is_balanced(text: &str) -> bool {
+    let depth = text.bytes().try_fold(0usize, |depth, byte| match byte {
+        b'(' => Some(depth + 1),
+        b')' => depth.checked_sub(1),
+        _ => Some(depth),
+    });
+    depth == Some(0)
+}
+
+/// A whole number, `file:line:column`, or any other text.
+#[inline]
+pub(super) fn location(text: &str) -> Location<'_> {
+    if text.is_empty() {
+        return Location::Unknown;
+    }
+    let number = text.bytes().try_fold(0u64, |number, byte| {
+        let digit = byte.is_ascii_digit().then(|| u64::from(byte - b'0'))?;
+        number.checked_mul(10)?.checked_add(digit)
+    });
+    match number {
+        Some(number) => Location::Number(number),
+        None => source_location(text).unwrap_or(Location::Text(text)),
+    }
+}
+
+fn source_location(text: &str) -> Option<Location<'_>> {
+    // Only a spelling that displays as it was written.
+    let number = |digits: &str| {
+        digits
+            .parse()
+            .ok()
+            .filter(|_| !digits.starts_with(['0', '+']))
+    };
+    let (rest, column) = text.rsplit_once(':')?;
+    let (file, line) = rest.rsplit_once(':')?;
+    let (line, column) = (number(line)?, number(column)?);
+    (file.contains('.')).then_some(Location::Source { file, line, column })
+}

@@ -1,0 +1,3 @@
+//! Reading, writing and converting trace files.
+
+mod public;
