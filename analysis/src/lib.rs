@@ -3,12 +3,14 @@
 #![forbid(unsafe_code)]
 
 mod format;
+mod render;
 mod report;
 mod run;
 mod verdict;
 mod witness;
 
 pub use format::ReadError;
+pub use render::Renderer;
 pub use report::{Caveat, Finding, Kind, Report, Severity};
 pub use run::{
     Access, Event, EventId, LabelId, Location, LockId, MemoryOrder, MessageId, Mode, Op, Region,
@@ -21,5 +23,6 @@ pub use witness::Witness;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::format::{TraceWriter, write_whole};
+    pub use crate::render::internal::*;
     pub use crate::run::RunBuilder;
 }

@@ -48,7 +48,7 @@ impl Run {
     pub fn read(mut source: impl Read, name: &str) -> Result<Run, ReadError> {
         let mut loader = Loader::default();
         read_into(&mut source, name, &mut loader)?;
-        Ok(loader.finish())
+        Ok(loader.finish().with_origin(name))
     }
 
     /// Writes the run as a `.trace` file, whole or not at all. Nothing is lost.
@@ -64,7 +64,7 @@ impl FromStr for Run {
     fn from_str(text: &str) -> Result<Run, ReadError> {
         let mut loader = Loader::default();
         text::read(Input::new(text.as_bytes()), &mut loader).map_err(|fault| fault.in_file(""))?;
-        Ok(loader.finish())
+        Ok(loader.finish().with_origin(""))
     }
 }
 

@@ -41,6 +41,7 @@ struct Contents {
     pinned_variables: BTreeSet<VariableId>,
     pinned_locks: BTreeSet<LockId>,
     warnings: Vec<String>,
+    origin: Option<String>,
 }
 
 macro_rules! tables {
@@ -147,6 +148,18 @@ impl Run {
     /// it yields no findings.
     pub fn is_lock_pinned(&self, lock: LockId) -> bool {
         self.0.pinned_locks.contains(&lock)
+    }
+
+    /// The name of the file or stream that it was read from. A run recorded in this process has none.
+    pub fn origin(&self) -> Option<&str> {
+        self.0.origin.as_deref()
+    }
+
+    /// Marks a run that has just been read, so that the source paths in it are not trusted.
+    pub(crate) fn with_origin(mut self, name: &str) -> Self {
+        let contents = Arc::get_mut(&mut self.0).expect("a new run has no clones");
+        contents.origin = Some(name.to_owned());
+        self
     }
 
     /// What was odd about the recording or the file. Names in them are not escaped.

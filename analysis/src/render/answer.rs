@@ -1,0 +1,69 @@
+//! The answer to a query, as text.
+
+use std::fmt::Write;
+
+use super::scene::{Detail, Scene};
+use super::sources::Sources;
+use super::subject::Subject;
+use super::{lanes, steps, words};
+use crate::{Answer, EventId, Level, Run, Verdict};
+
+/// A verdict on `pair`, such as "events 1 and 7", with what it does not cover.
+pub fn verdict_text(verdict: Verdict, level: Level, pair: &str) -> String {
+    match verdict {
+        Verdict::Concurrent => format!("concurrent: {pair} can change places at `{level}`"),
+        Verdict::Ordered => format!(
+            "ordered: {pair} cannot change places at `{level}`\n  = note: {}",
+            words::SAME_READS
+        ),
+        Verdict::Unknown => format!("unknown: {pair} were left undecided at `{level}`"),
+    }
+}
+
+/// A line for each event, to follow a verdict.
+pub fn event_lines(run: &Run, events: &[EventId]) -> String {
+    let mut text = String::new();
+    for &event in events {
+        let (thread, action) = (words::thread(run, event), words::action(run, event));
+        let place = words::in_brackets(words::place(run, event));
+        let _ = write!(text, "\n  = event {event}: {thread} {action}{place}");
+    }
+    text
+}
+
+/// The grains and the witness behind a verdict, to follow it. The witness is in swimlanes.
+pub fn evidence_lanes(answer: &Answer) -> String {
+    evidence(answer, Detail::Full, lanes::witness_lanes)
+}
+
+pub(super) fn answer_text(answer: &Answer) -> String {
+    let pair = (answer.events()).map_or("these events".into(), |[a, b]| {
+        format!("events {a} and {b}")
+    });
+    let mut text = verdict_text(answer.verdict(), answer.level(), &pair);
+    if answer.verdict() == Verdict::Unknown {
+        text += "\n  = help: the budget ran out; a larger one can settle it";
+    }
+    let as_steps = |scene: &Scene<'_>| steps::witness_steps(scene, Some(&mut Sources::new(&[])));
+    text + &evidence(answer, Detail::Brief, as_steps)
+}
+
+fn evidence(answer: &Answer, detail: Detail, draw: impl Fn(&Scene<'_>) -> String) -> String {
+    let Some(subject) = Subject::of_answer(answer) else {
+        return String::new();
+    };
+    let scene = Scene::new(subject, detail);
+    let mut text = String::new();
+    if !scene.subject.grains.is_empty() {
+        let _ = write!(
+            text,
+            "\n  = grains: {}",
+            words::grains(&scene.subject.grains)
+        );
+    }
+    text += "\n  = witness:";
+    for line in draw(&scene).lines() {
+        let _ = write!(text, "\n    {line}");
+    }
+    text
+}

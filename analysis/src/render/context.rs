@@ -1,0 +1,199 @@
+//! What surrounds some events of a run, gathered for all of them in one pass.
+
+use std::ops::RangeInclusive;
+
+use foldhash::HashMap;
+
+use crate::{Access, Event, EventId, LabelId, LockId, Mode, Op, Run};
+
+/// A lock that a thread holds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Held {
+    pub(super) lock: LockId,
+    pub(super) mode: Mode,
+    pub(super) acquire: EventId,
+    depth: u32,
+    /// Whether someone wants to know where this section ends.
+    is_watched: bool,
+}
+
+/// Where one thread stands between two of its events.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Standing {
+    /// Outermost first.
+    pub(super) held: Vec<Held>,
+    calls: Vec<LabelId>,
+    /// The acquire and the release of the last section that it closed.
+    pub(super) last_section: Option<[EventId; 2]>,
+    pub(super) last_atomic_read: Option<EventId>,
+}
+
+impl Standing {
+    /// The innermost traced function that it is in.
+    pub(super) fn function(&self) -> Option<LabelId> {
+        self.calls.last().copied()
+    }
+
+    /// Takes the thread past its next event. Returns the section that this closes, if any.
+    #[inline]
+    pub(super) fn advance(&mut self, event: EventId, op: Op) -> Option<Held> {
+        let place = |held: &[Held], lock, mode| {
+            (held.iter()).rposition(|held| (held.lock, held.mode) == (lock, mode))
+        };
+        match op {
+            Op::Acquire(lock, mode, _) => match place(&self.held, lock, mode) {
+                Some(at) => self.held[at].depth += 1,
+                None => self.held.push(Held {
+                    lock,
+                    mode,
+                    acquire: event,
+                    depth: 1,
+                    is_watched: false,
+                }),
+            },
+            Op::Release(lock, mode) => {
+                let at = place(&self.held, lock, mode)?;
+                self.held[at].depth -= 1;
+                if self.held[at].depth == 0 {
+                    self.last_section = Some([self.held[at].acquire, event]);
+                    return Some(self.held.remove(at));
+                }
+            }
+            Op::Enter(label, _) => self.calls.push(label),
+            Op::Exit(label) => {
+                let at = self.calls.iter().rposition(|&call| call == label)?;
+                self.calls.remove(at);
+            }
+            Op::Read(_, Access::Atomic(_) | Access::CompareExchange(_))
+            | Op::Rmw(_, Access::Atomic(_) | Access::CompareExchange(_)) => {
+                self.last_atomic_read = Some(event);
+            }
+            _ => {}
+        }
+        None
+    }
+}
+
+/// The accesses of one variable, in recorded order. An `rmw` is in both lists.
+#[derive(Default)]
+struct Accesses {
+    reads: Vec<EventId>,
+    writes: Vec<EventId>,
+}
+
+/// The surroundings of chosen events. Its methods know nothing of other events.
+pub(super) struct Context<'a> {
+    run: &'a Run,
+    standings: HashMap<EventId, Standing>,
+    releases: HashMap<EventId, EventId>,
+    accesses: Vec<Option<Box<Accesses>>>,
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn gather(run: &'a Run, events: impl IntoIterator<Item = EventId>) -> Self {
+        let mut chosen: Vec<EventId> = events.into_iter().collect();
+        chosen.sort_unstable_by(|one, other| other.cmp(one));
+        chosen.dedup();
+        let mut context = Self {
+            run,
+            standings: HashMap::default(),
+            releases: HashMap::default(),
+            accesses: run.variables().map(|_| None).collect(),
+        };
+        let mut threads: Vec<Option<Standing>> = vec![None; run.threads().len()];
+        for &id in &chosen {
+            threads[run[id].thread.index()] = Some(Standing::default());
+            if let Some((variable, _)) = run[id].op.access() {
+                context.accesses[variable.index()] = Some(Box::default());
+            }
+        }
+        for (id, event) in run.iter() {
+            context.note_access(id, event);
+            if let Some(standing) = &mut threads[event.thread.index()] {
+                let is_chosen = chosen.pop_if(|next| *next == id).is_some();
+                context.follow(standing, id, event.op, is_chosen);
+            }
+        }
+        context
+    }
+
+    #[inline]
+    fn note_access(&mut self, id: EventId, event: &Event) {
+        if let Some((variable, _)) = event.op.access()
+            && let Some(accesses) = &mut self.accesses[variable.index()]
+        {
+            accesses.reads.extend(event.op.reads().then_some(id));
+            accesses.writes.extend(event.op.writes().then_some(id));
+        }
+    }
+
+    #[inline]
+    fn follow(&mut self, standing: &mut Standing, id: EventId, op: Op, is_chosen: bool) {
+        if is_chosen {
+            self.standings.insert(id, standing.clone());
+        }
+        if let Some(closed) = standing.advance(id, op)
+            && (closed.is_watched || is_chosen)
+        {
+            self.releases.insert(closed.acquire, id);
+        }
+        if is_chosen {
+            (standing.held.iter_mut()).for_each(|held| held.is_watched = true);
+        }
+    }
+
+    /// Where the event's thread stands just before it.
+    pub(super) fn standing(&self, event: EventId) -> &Standing {
+        &self.standings[&event]
+    }
+
+    /// The end of a section that a chosen event opens or lies in.
+    pub(super) fn release(&self, acquire: EventId) -> Option<EventId> {
+        self.releases.get(&acquire).copied()
+    }
+
+    fn accesses(&self, event: EventId) -> Option<&Accesses> {
+        let (variable, _) = self.run[event].op.access()?;
+        self.accesses[variable.index()].as_deref()
+    }
+
+    fn writes_seen_by(&self, read: EventId) -> &[EventId] {
+        let accesses = self.accesses(read).filter(|_| self.run[read].op.reads());
+        accesses.map_or(&[], |accesses| &accesses.writes)
+    }
+
+    /// The write that a read saw in the run. `None` is the initial value, or no read.
+    pub(super) fn source(&self, read: EventId) -> Option<EventId> {
+        self.source_in(&[EventId::from_index(0)..=read], read)
+    }
+
+    /// The write that a read sees in a schedule.
+    pub(super) fn source_in(
+        &self,
+        schedule: &[RangeInclusive<EventId>],
+        read: EventId,
+    ) -> Option<EventId> {
+        let writes = self.writes_seen_by(read);
+        let place = schedule.iter().rposition(|range| range.contains(&read))?;
+        schedule[..=place].iter().rev().find_map(|range| {
+            let end = if range.contains(&read) {
+                writes.partition_point(|&write| write < read)
+            } else {
+                writes.partition_point(|write| write <= range.end())
+            };
+            writes[..end].last().copied().filter(|w| range.contains(w))
+        })
+    }
+
+    /// The reads that saw a write in the run.
+    pub(super) fn readers(&self, write: EventId) -> &[EventId] {
+        let Some(Accesses { reads, writes }) = self.accesses(write) else {
+            return &[];
+        };
+        let Ok(at) = writes.binary_search(&write) else {
+            return &[];
+        };
+        let up_to = |event: EventId| reads.partition_point(|&read| read <= event);
+        &reads[up_to(write)..writes.get(at + 1).map_or(reads.len(), |&next| up_to(next))]
+    }
+}
