@@ -1,1 +1,19 @@
 //! Records a concurrent program and shows which operations can reorder.
+
+mod collect;
+mod record;
+#[allow(dead_code, unused_imports)]
+mod rt;
+mod shared;
+
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
+
+pub use graintrace_analysis::{
+    Access, Answer, Caveat, Event, EventId, Finding, Kind, LabelId, Level, Location, LockId,
+    MemoryOrder, MessageId, Mode, Op, Region, Report, Run, Severity, SiteId, ThreadId, VariableId,
+    Verdict, Wait, Witness,
+};
+pub use record::{mark, record};
+pub use shared::Shared;

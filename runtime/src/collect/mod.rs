@@ -1,0 +1,22 @@
+//! Turns the threads' buffers into one run.
+
+mod merge;
+mod objects;
+mod sink;
+pub(crate) mod whole_program;
+
+use crossbeam_channel::Receiver;
+use graintrace_analysis::Run;
+use graintrace_analysis::internal::RunBuilder;
+
+use crate::rt::Message;
+use merge::Merger;
+
+/// Merges all that a closed recording has sent.
+pub(crate) fn into_run(inbox: &Receiver<Message>) -> Run {
+    let mut merger = Merger::new(RunBuilder::default());
+    inbox.try_iter().for_each(|message| merger.receive(message));
+    let entries = merger.backlog().min(RunBuilder::MAX_EVENTS);
+    merger.sink().events_mut().reserve(entries);
+    merger.finish().finish()
+}

@@ -1,0 +1,154 @@
+//! What the collector knows of each live object.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::fmt::Write;
+
+use foldhash::{HashMap, HashSet};
+use graintrace_analysis::{LockId, MessageId, Op, VariableId};
+
+use super::sink::Sink;
+use crate::rt::{Action, Name, ObjectId, ThreadNo, Touch};
+
+pub(super) struct Object {
+    name: Name,
+    identity: Identity,
+    /// How many of its events are merged.
+    version: u64,
+    /// The threads that wait for it to reach a version, the nearest first.
+    waiters: BinaryHeap<Reverse<(u64, ThreadNo)>>,
+}
+
+/// What the object is in the run, which its first event decides.
+#[derive(Clone, Copy)]
+enum Identity {
+    Unknown,
+    Variable(VariableId),
+    Lock(LockId),
+    Message(MessageId),
+}
+
+impl Default for Object {
+    fn default() -> Self {
+        Self {
+            name: Name::given(""),
+            identity: Identity::Unknown,
+            version: 0,
+            waiters: BinaryHeap::new(),
+        }
+    }
+}
+
+impl Object {
+    /// The operation, if the action is one that such an object has.
+    #[inline(always)]
+    pub(super) fn op(&self, action: Action) -> Option<Op> {
+        use Identity::{Lock, Message, Variable};
+        Some(match (action, self.identity) {
+            (Action::Touch(Touch::Read(access)), Variable(id)) => Op::Read(id, access),
+            (Action::Touch(Touch::Write(access)), Variable(id)) => Op::Write(id, access),
+            (Action::Touch(Touch::Rmw(access)), Variable(id)) => Op::Rmw(id, access),
+            (Action::Drop, Variable(id)) => Op::Drop(id),
+            (Action::Acquire(mode, wait), Lock(id)) => Op::Acquire(id, mode, wait),
+            (Action::Release(mode), Lock(id)) => Op::Release(id, mode),
+            (Action::Refused(mode), Lock(id)) => Op::Refused(id, mode),
+            (Action::Request(mode), Lock(id)) => Op::Request(id, mode),
+            (Action::Send, Message(id)) => Op::Send(id),
+            (Action::Recv, Message(id)) => Op::Recv(id),
+            _ => return None,
+        })
+    }
+
+    /// Counts one event, and returns the thread that was waiting for it.
+    #[inline(always)]
+    pub(super) fn advance(&mut self) -> Option<ThreadNo> {
+        self.version += 1;
+        let &Reverse((version, thread)) = self.waiters.peek()?;
+        (version == self.version).then(|| {
+            self.waiters.pop();
+            thread
+        })
+    }
+
+    /// Whether it has reached the version. If not, `advance` returns the thread when it has.
+    pub(super) fn reached(&mut self, version: u64, thread: ThreadNo) -> bool {
+        if self.version < version {
+            self.waiters.push(Reverse((version, thread)));
+        }
+        self.version >= version
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Objects {
+    live: HashMap<ObjectId, Object>,
+    /// Objects that are gone once they reach a version.
+    retiring: Vec<(ObjectId, u64)>,
+    /// The names that have had their warning. A lock and its data share one.
+    warned: HashSet<String>,
+    scratch: String,
+}
+
+impl Objects {
+    /// The object. A thread may wait for one that another has yet to declare.
+    #[inline(always)]
+    pub(super) fn get(&mut self, id: ObjectId) -> &mut Object {
+        self.live.entry(id).or_default()
+    }
+
+    pub(super) fn declare(&mut self, id: ObjectId, name: Name) {
+        self.get(id).name = name;
+    }
+
+    /// Adds the object to the run, as the kind of thing that has this action.
+    #[cold]
+    pub(super) fn introduce(&mut self, id: ObjectId, action: Action, sink: &mut impl Sink) {
+        let object = self.live.entry(id).or_default();
+        let name = &mut self.scratch;
+        name.clear();
+        // Writing to a string cannot fail.
+        let _ = write!(name, "{}", object.name);
+        object.identity = match action {
+            Action::Touch(_) | Action::Drop => Identity::Variable(sink.add_variable(name)),
+            Action::Send | Action::Recv => Identity::Message(sink.add_message(name)),
+            _ => Identity::Lock(sink.add_lock(name)),
+        };
+    }
+
+    /// Keeps the object's events in recorded order, since some are missing.
+    pub(super) fn pin(&mut self, id: ObjectId, sink: &mut impl Sink) {
+        let object = self.get(id);
+        match object.identity {
+            Identity::Variable(variable) => sink.pin_variable(variable),
+            Identity::Lock(lock) => sink.pin_lock(lock),
+            Identity::Message(_) | Identity::Unknown => return,
+        }
+        let name = object.name.to_string();
+        if !self.warned.contains(&name) {
+            sink.warn(format!(
+                "`{name}` was changed outside this recording, as by a parallel test or a nested \
+                 recording: its accesses keep their recorded order, and it yields no findings"
+            ));
+            self.warned.insert(name);
+        }
+    }
+
+    pub(super) fn retire(&mut self, id: ObjectId) {
+        self.live.remove(&id);
+    }
+
+    pub(super) fn retire_at(&mut self, id: ObjectId, version: u64) {
+        self.retiring.push((id, version));
+    }
+
+    /// Forgets the retiring objects whose last event is merged.
+    pub(super) fn sweep(&mut self) {
+        self.retiring.retain(|(id, version)| {
+            let is_done = (self.live.get(id)).is_some_and(|object| object.version >= *version);
+            if is_done {
+                self.live.remove(id);
+            }
+            !is_done
+        });
+    }
+}

@@ -1,0 +1,31 @@
+//! A tracked message.
+
+use parking_lot::Mutex;
+
+use super::track::Track;
+use super::{Action, Name, Site};
+
+/// Each `recv` follows every earlier `send`. Neither blocks, and neither is a scheduling point.
+pub(crate) struct Edge {
+    name: Name,
+    track: Mutex<Track>,
+}
+
+impl Edge {
+    pub(crate) const fn new(name: Name) -> Self {
+        Self {
+            name,
+            track: Mutex::new(Track::new()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn send(&self, site: Site) {
+        self.track.lock().log(&self.name, Action::Send, site);
+    }
+
+    #[inline]
+    pub(crate) fn recv(&self, site: Site) {
+        self.track.lock().log(&self.name, Action::Recv, site);
+    }
+}

@@ -1,0 +1,53 @@
+//! The primitives that every tracked type is built on.
+//!
+//! | primitive | stands for |
+//! |---|---|
+//! | [`Var`] | state that is read and written in atomic steps, which may wait for a condition |
+//! | [`Lock`] | exclusive and shared sections, and the data that they guard |
+//! | [`Edge`] | one message |
+//! | [`spawn`], [`yield_now`], [`sleep`], [`now`] | threads and time |
+//! | [`mark`], [`fence`] | notes that only keep their place in their thread |
+//!
+//! Code written on these runs unchanged in three ways, chosen by the calling thread's
+//! [`Context`]: with none it is unrecorded; with one it is recorded on real threads; and if the
+//! context has a [`Controller`], that decides which thread takes each step.
+//!
+//! # How a step is recorded
+//!
+//! Each object keeps a `Track` under the mutex that guards its state. A step takes the object's
+//! next version and appends one entry to its own thread's buffer, both while it holds that mutex.
+//! The version is written down only when the step before was another thread's. So every entry is
+//! published before any entry that must follow it, and the collector can always merge all that
+//! was published up to some moment.
+
+mod buffer;
+mod context;
+mod control;
+mod edge;
+mod entry;
+mod local;
+mod lock;
+mod name;
+mod notes;
+mod object;
+mod primitive;
+mod recording;
+mod session;
+mod thread;
+mod track;
+mod var;
+
+pub(crate) use buffer::Reader;
+pub(crate) use context::{Context, Role};
+pub(crate) use control::{Controller, Pending, Serial, Step, Turn};
+pub(crate) use edge::Edge;
+pub(crate) use entry::{Action, Entry, ObjectId, Site, ThreadNo, Touch};
+pub(crate) use local::{controller, is_controlled, recording_id, swap};
+pub(crate) use lock::{Lock, Patience};
+pub(crate) use name::Name;
+pub use notes::Call;
+pub(crate) use notes::{fence, mark};
+pub(crate) use recording::{Message, Origin, Recording, RecordingId};
+pub(crate) use session::Session;
+pub(crate) use thread::{Child, Spawned, deadline, now, sleep, spawn, yield_now};
+pub(crate) use var::Var;

@@ -1,0 +1,173 @@
+//! What variables and locks have in common: state that one thread at a time may step on.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::context::Key;
+use super::control::Granted;
+use super::track::Track;
+use super::{Name, Pending, Site, Step, Turn, local};
+
+pub(super) struct Object<S: ?Sized> {
+    pub(super) name: Name,
+    /// Wakes the real threads that wait for the state to change.
+    pub(super) changed: Condvar,
+    /// The [`Visitor`] that is running user code on the state, or zero.
+    visitor: AtomicU64,
+    pub(super) inner: Mutex<Inner<S>>,
+}
+
+pub(super) struct Inner<S: ?Sized> {
+    pub(super) track: Track,
+    pub(super) state: S,
+}
+
+/// The object, held for one step.
+pub(super) struct Held<'a, S: ?Sized> {
+    // Declared first: the mutex must be free before the controller lets another thread run.
+    pub(super) inner: MutexGuard<'a, Inner<S>>,
+    pub(super) turn: Turn,
+    _granted: Option<Granted>,
+}
+
+/// Names a thread: by its address, or, since loom's threads share that, by its key under a
+/// controller.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Visitor(u64);
+
+impl Visitor {
+    const CONTROLLED: u64 = 1 << 63;
+
+    #[inline(always)]
+    pub(super) fn real() -> Self {
+        Self(local::address())
+    }
+
+    pub(super) fn controlled() -> Self {
+        Self(local::with_context(|context| context.key.0).unwrap_or(0) | Self::CONTROLLED)
+    }
+
+    fn shares_controller_with(self, other: Self) -> bool {
+        Key(self.0).recording() == Key(other.0).recording()
+    }
+}
+
+/// Ends a visit, also when the user's code panics.
+pub(super) struct Visit<'a>(&'a AtomicU64);
+
+impl Drop for Visit<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.store(0, Relaxed);
+    }
+}
+
+impl<S> Object<S> {
+    pub(super) const fn new(name: Name, state: S) -> Self {
+        Self {
+            name,
+            changed: Condvar::new(),
+            visitor: AtomicU64::new(0),
+            inner: Mutex::new(Inner {
+                track: Track::new(),
+                state,
+            }),
+        }
+    }
+}
+
+impl<S: ?Sized> Object<S> {
+    /// Waits until `ready` holds or the deadline has passed, and it is this thread's turn.
+    #[inline]
+    pub(super) fn hold(
+        &self,
+        step: Step,
+        site: Site,
+        deadline: Option<Instant>,
+        ready: impl Fn(&S) -> bool,
+    ) -> Held<'_, S> {
+        if local::is_controlled() {
+            return self.hold_in_turn(step, site, deadline, &ready);
+        }
+        let mut inner = self.inner.lock();
+        let mut turn = Turn::Go;
+        while !ready(&inner.state) {
+            match deadline {
+                None => self.changed.wait(&mut inner),
+                Some(deadline) if Instant::now() < deadline => {
+                    self.changed.wait_until(&mut inner, deadline);
+                }
+                Some(_) => {
+                    turn = Turn::TimedOut;
+                    break;
+                }
+            }
+        }
+        Held {
+            inner,
+            turn,
+            _granted: None,
+        }
+    }
+
+    #[inline(never)]
+    fn hold_in_turn(
+        &self,
+        step: Step,
+        site: Site,
+        deadline: Option<Instant>,
+        ready: &dyn Fn(&S) -> bool,
+    ) -> Held<'_, S> {
+        // A visitor that is suspended holds the mutex, and locking it would stop every thread.
+        let me = Visitor::controlled();
+        let is_free = || !Visitor(self.visitor.load(Relaxed)).shares_controller_with(me);
+        let ask = |step, object, deadline, ready: &dyn Fn() -> bool| {
+            let pending = Pending {
+                step,
+                object,
+                site,
+                deadline,
+                ready,
+            };
+            local::controller().map(|controller| Granted::ask(controller, &pending))
+        };
+        while !is_free() {
+            ask(Step::Busy, None, None, &is_free);
+        }
+        let object = Some(self.inner.lock().track.serial());
+        let is_ready = || is_free() && ready(&self.inner.lock().state);
+        let granted = ask(step, object, deadline, &is_ready);
+        Held {
+            inner: self.inner.lock(),
+            turn: granted.as_ref().map_or(Turn::Go, |granted| granted.turn),
+            _granted: granted,
+        }
+    }
+
+    /// Panics where holding the object would wait for this very thread.
+    #[inline(always)]
+    #[track_caller]
+    pub(super) fn refuse_reentry(&self, me: Visitor) {
+        if self.visitor.load(Relaxed) == me.0 {
+            reentered(&self.name);
+        }
+    }
+
+    /// Notes that this thread, which holds the object, is about to run user code.
+    #[inline(always)]
+    pub(super) fn visit(&self, me: Visitor) -> Visit<'_> {
+        self.visitor.store(me.0, Relaxed);
+        Visit(&self.visitor)
+    }
+}
+
+#[cold]
+#[track_caller]
+fn reentered(name: &Name) -> ! {
+    panic!(
+        "`{name}` is accessed inside its own closure; use the reference that the closure is given"
+    )
+}

@@ -1,0 +1,230 @@
+//! An object's identity and version in each recording that has touched it.
+
+use std::panic::Location;
+
+use graintrace_analysis::Access;
+
+use super::context::Key;
+use super::{Action, Context, Entry, Message, Name, ObjectId, Recording, RecordingId, Site};
+use super::{Serial, ThreadNo, local};
+
+/// What one recording knows of the object.
+#[derive(Clone, Copy)]
+struct Claim {
+    /// The recording, and which of its threads took the last step.
+    holder: Key,
+    /// How many steps the recording has taken on the object.
+    version: u64,
+    object: ObjectId,
+    /// This recording has changed the object since it last became the current one.
+    changed: bool,
+    /// Another has changed it, and this one's collector has not been told.
+    gap: bool,
+    /// Plain data that has passed between threads: only such data can race.
+    can_race: bool,
+}
+
+impl Claim {
+    const NONE: Self = Self {
+        holder: Key::NOBODY,
+        version: 0,
+        object: ObjectId(0),
+        changed: false,
+        gap: false,
+        can_race: false,
+    };
+
+    fn recording(&self) -> RecordingId {
+        self.holder.recording()
+    }
+
+    #[inline(always)]
+    fn count(&mut self, action: Action) {
+        self.version += 1;
+        if action.changes_object() {
+            self.changed = true;
+        }
+    }
+
+    /// Makes this thread's next entry wait for the other threads' steps.
+    fn take_over(&mut self, context: &mut Context) {
+        if self.holder != context.key && self.version > 0 {
+            let Claim {
+                object, version, ..
+            } = *self;
+            context.append(Entry::After { object, version });
+        }
+        self.holder = context.key;
+    }
+}
+
+/// Lives inside the object, so that it moves with it and no other object can inherit it.
+///
+/// Each recording counts versions of its own, which keeps them apart and free of holes.
+pub(super) struct Track {
+    current: Claim,
+    /// The claims of other open recordings, as on a `static` that parallel tests share.
+    #[allow(clippy::box_collection)] // One word in every object, and nearly always `None`.
+    waiting: Option<Box<Vec<Claim>>>,
+    serial: Option<Serial>,
+}
+
+impl Track {
+    pub(super) const fn new() -> Self {
+        Self {
+            current: Claim::NONE,
+            waiting: None,
+            serial: None,
+        }
+    }
+
+    /// Records a step on the object, if any recording wants it.
+    #[inline(always)]
+    pub(super) fn log(&mut self, name: &Name, action: Action, site: Site) {
+        let claim = &mut self.current;
+        if claim.holder == local::key() {
+            if claim.holder == Key::NOBODY {
+                return;
+            }
+            let operand = claim.object.0;
+            if local::try_append(Entry::Event {
+                action,
+                operand,
+                site,
+            }) {
+                return claim.count(action);
+            }
+        }
+        self.log_slowly(name, action, site);
+    }
+
+    #[inline(never)]
+    fn log_slowly(&mut self, name: &Name, action: Action, site: Site) {
+        let logged = self.with_claim(|claim, context| {
+            let object = claim.object;
+            if claim.version == 0 {
+                context.text(name.text);
+                let made_at = name.made_at;
+                context.append(Entry::Declare { object, made_at });
+            } else if claim.holder != context.key {
+                claim.can_race |=
+                    matches!(action, Action::Touch(it) if it.access() == Access::Plain);
+            }
+            claim.take_over(context);
+            if std::mem::take(&mut claim.gap) && claim.version > 0 {
+                context.append(Entry::Gap(object));
+            }
+            context.event(action, object.0, site);
+            claim.count(action);
+        });
+        if logged.is_none() {
+            self.current.changed |= action.changes_object();
+            self.forget_closed();
+        }
+    }
+
+    /// What controllers know the object by.
+    pub(super) fn serial(&mut self) -> Serial {
+        *self.serial.get_or_insert_with(Serial::next)
+    }
+
+    /// Records an event that names the object and takes no version.
+    pub(super) fn mention(&mut self, action: Action, site: Site) {
+        self.with_claim(|claim, context| context.event(action, claim.object.0, site));
+    }
+
+    fn claims(&self) -> impl Iterator<Item = &Claim> {
+        let waiting = self.waiting.iter().flat_map(|claims| claims.iter());
+        let all = std::iter::once(&self.current).chain(waiting);
+        all.filter(|claim| claim.holder != Key::NOBODY)
+    }
+
+    fn with_claim<R>(&mut self, f: impl FnOnce(&mut Claim, &mut Context) -> R) -> Option<R> {
+        let (only, several): ([_; 1], Vec<_>);
+        let claimants: &[RecordingId] = if self.waiting.is_some() {
+            several = self.claims().map(Claim::recording).collect();
+            &several
+        } else if self.current.holder != Key::NOBODY {
+            only = [self.current.recording()];
+            &only
+        } else {
+            &[]
+        };
+        local::with_context_among(claimants, |context| {
+            if self.current.recording() != context.recording.id {
+                self.switch_to(context);
+            }
+            f(&mut self.current, context)
+        })
+    }
+
+    /// Makes the claim of this context's recording the current one.
+    fn switch_to(&mut self, context: &mut Context) {
+        let id = context.recording.id;
+        let mut claims = self.open_claims();
+        self.current = match claims.iter().position(|claim| claim.recording() == id) {
+            Some(at) => claims.swap_remove(at),
+            None => Claim {
+                holder: Key::new(id, ThreadNo(u32::MAX)),
+                object: context.new_object(),
+                ..Claim::NONE
+            },
+        };
+        // The next step must find the gap, and only the slow path looks.
+        if self.current.gap {
+            self.current.holder = Key::new(id, ThreadNo(u32::MAX));
+        }
+        self.waiting = (!claims.is_empty()).then(|| Box::new(claims));
+    }
+
+    /// The claims of open recordings, each told of what the current one has changed.
+    fn open_claims(&self) -> Vec<Claim> {
+        let is_open = |claim: &&Claim| Recording::find(claim.recording()).is_some();
+        let settle = |claim: &Claim| Claim {
+            changed: false,
+            gap: claim.gap || (self.current.changed && claim.holder != self.current.holder),
+            ..*claim
+        };
+        self.claims().filter(is_open).map(settle).collect()
+    }
+
+    /// Restores the unrecorded fast path once the object has outlived its recordings.
+    fn forget_closed(&mut self) {
+        if self.open_claims().is_empty() {
+            self.current = Claim::NONE;
+            self.waiting = None;
+        }
+    }
+
+    #[inline(never)]
+    fn retire(&self) {
+        for mut claim in self.claims().copied().filter(|claim| claim.version > 0) {
+            let told = local::with_context(|context| {
+                if context.recording.id != claim.recording() {
+                    return false;
+                }
+                if claim.can_race && claim.holder == context.key {
+                    // The collector puts the thread's last site in place of this one.
+                    context.event(Action::Drop, claim.object.0, Location::caller());
+                }
+                claim.take_over(context);
+                context.append(Entry::Retire(claim.object));
+                true
+            });
+            if told != Some(true)
+                && let Some(recording) = Recording::find(claim.recording())
+            {
+                recording.tell(Message::Retire(claim.object, claim.version));
+            }
+        }
+    }
+}
+
+impl Drop for Track {
+    #[inline]
+    fn drop(&mut self) {
+        if self.current.holder != Key::NOBODY {
+            self.retire();
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! A tracked variable.
+
+use std::time::Instant;
+
+use graintrace_analysis::Access;
+
+use super::object::{Held, Object, Visitor};
+use super::{Action, Name, Site, Step, Touch, Turn, local};
+
+/// State whose every step is one event. `Var<()>` tracks data that lives elsewhere: do the real
+/// operation in the closure.
+///
+/// Only the closure of [`access`](Self::access) may run user code or take other steps, and a
+/// variable that is used in that way takes no `note` or `peek`.
+pub(crate) struct Var<S: ?Sized>(Object<S>);
+
+impl<S> Var<S> {
+    pub(crate) const fn new(name: Name, state: S) -> Self {
+        Self(Object::new(name, state))
+    }
+
+    /// Takes the state, which is a read that cannot race.
+    pub(crate) fn into_inner(mut self, site: Site) -> S {
+        self.get_mut(site);
+        self.0.inner.into_inner().state
+    }
+}
+
+impl<S: ?Sized> Var<S> {
+    /// A step whose kind is known. Its event comes before any that `f` makes.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn access<R>(&self, site: Site, touch: Touch, f: impl FnOnce(&mut S) -> R) -> R {
+        if local::is_controlled() {
+            return self.access_in_turn(site, touch, f);
+        }
+        let (object, me) = (&self.0, Visitor::real());
+        object.refuse_reentry(me);
+        let inner = &mut *object.inner.lock();
+        inner.track.log(&object.name, Action::Touch(touch), site);
+        self.wake_after(touch);
+        let _visit = object.visit(me);
+        f(&mut inner.state)
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn access_in_turn<R>(&self, site: Site, touch: Touch, f: impl FnOnce(&mut S) -> R) -> R {
+        let me = Visitor::controlled();
+        self.0.refuse_reentry(me);
+        let mut held = self.0.hold(Step::Access(touch), site, None, |_| true);
+        self.log(&mut held, touch, site);
+        let _visit = self.0.visit(me);
+        f(&mut held.inner.state)
+    }
+
+    /// A step whose kind `f` decides. `intent` is the most that it may be.
+    #[inline]
+    pub(crate) fn step<R>(
+        &self,
+        site: Site,
+        intent: Touch,
+        f: impl FnOnce(&mut S) -> (R, Touch),
+    ) -> R {
+        let mut held = self.0.hold(Step::Access(intent), site, None, |_| true);
+        let (result, touch) = f(&mut held.inner.state);
+        self.log(&mut held, touch, site);
+        result
+    }
+
+    /// A [`step`](Self::step) that waits until `ready` holds. Giving up at the deadline is a read,
+    /// and returns `None`.
+    #[inline]
+    pub(crate) fn step_when<R>(
+        &self,
+        site: Site,
+        intent: Touch,
+        deadline: Option<Instant>,
+        ready: impl Fn(&S) -> bool,
+        f: impl FnOnce(&mut S) -> (R, Touch),
+    ) -> Option<R> {
+        let mut held = self.0.hold(Step::Access(intent), site, deadline, &ready);
+        if held.turn == Turn::TimedOut && !ready(&held.inner.state) {
+            self.log(&mut held, Touch::Read(intent.access()), site);
+            return None;
+        }
+        let (result, touch) = f(&mut held.inner.state);
+        self.log(&mut held, touch, site);
+        Some(result)
+    }
+
+    /// Records an access that is no scheduling point.
+    #[inline]
+    pub(crate) fn note(&self, site: Site, touch: Touch) {
+        let track = &mut self.0.inner.lock().track;
+        track.log(&self.0.name, Action::Touch(touch), site);
+    }
+
+    /// Reaches the state unrecorded, and wakes nobody.
+    pub(crate) fn peek<R>(&self, f: impl FnOnce(&mut S) -> R) -> R {
+        f(&mut self.0.inner.lock().state)
+    }
+
+    /// Borrows the state, which is a read that cannot race.
+    pub(crate) fn get_mut(&mut self, site: Site) -> &mut S {
+        let inner = self.0.inner.get_mut();
+        let read = Action::Touch(Touch::Read(Access::Owned));
+        inner.track.log(&self.0.name, read, site);
+        &mut inner.state
+    }
+
+    #[inline(always)]
+    fn log(&self, held: &mut Held<'_, S>, touch: Touch, site: Site) {
+        (held.inner.track).log(&self.0.name, Action::Touch(touch), site);
+        self.wake_after(touch);
+    }
+
+    #[inline(always)]
+    fn wake_after(&self, touch: Touch) {
+        if touch.writes() {
+            self.0.changed.notify_all();
+        }
+    }
+}
