@@ -1,6 +1,8 @@
 //! Records a concurrent program and shows which operations can reorder.
 
 mod collect;
+mod edge;
+mod handle;
 mod record;
 #[allow(dead_code, unused_imports)]
 mod rt;
@@ -10,10 +12,12 @@ mod shared;
 #[path = "private.rs"]
 pub mod __private;
 
+pub use edge::Edge;
 pub use graintrace_analysis::{
     Access, Answer, Caveat, Event, EventId, Finding, Kind, LabelId, Level, Location, LockId,
     MemoryOrder, MessageId, Mode, Op, Region, Report, Run, Severity, SiteId, ThreadId, VariableId,
     Verdict, Wait, Witness,
 };
+pub use handle::Handle;
 pub use record::{mark, record};
 pub use shared::Shared;

@@ -5,7 +5,7 @@ use std::panic::Location;
 use graintrace_analysis::Region;
 
 pub use crate::rt::Call;
-use crate::rt::Session;
+use crate::rt::{self, Session};
 
 /// Starts a call of a traced function.
 #[inline]
@@ -24,7 +24,7 @@ pub struct Reporting(Option<Session>);
 
 /// Starts a recording unless one is running.
 pub fn report() -> Reporting {
-    Reporting((!Session::is_running()).then(|| Session::start(None)))
+    Reporting(rt::membership().is_none().then(|| Session::start(None)))
 }
 
 impl Drop for Reporting {

@@ -66,7 +66,16 @@ impl<S: Sink> Merger<S> {
         self.streams.values().map(|it| it.entries.len()).sum()
     }
 
-    pub(super) fn receive(&mut self, message: Message) {
+    /// Whether no event has been merged.
+    pub(super) fn is_empty(&self) -> bool {
+        self.events == 0
+    }
+
+    pub(super) fn receive(&mut self, messages: impl IntoIterator<Item = Message>) {
+        messages.into_iter().for_each(|message| self.note(message));
+    }
+
+    fn note(&mut self, message: Message) {
         match message {
             Message::Thread { name, origin } => {
                 let id = self.sink.add_thread(&name);
@@ -102,7 +111,7 @@ impl<S: Sink> Merger<S> {
     }
 
     /// Ends the run. What still waits belongs to threads that outlived the recording.
-    pub(super) fn finish(mut self) -> S {
+    pub(super) fn conclude(&mut self) {
         self.advance();
         for (thread, stream) in std::mem::take(&mut self.streams) {
             if let Some((action, object, site)) = stream.request
@@ -116,6 +125,9 @@ impl<S: Sink> Merger<S> {
             let limit = RunBuilder::MAX_EVENTS;
             (self.sink).warn(format!("only the first {limit} events were kept"));
         }
+    }
+
+    pub(super) fn into_sink(self) -> S {
         self.sink
     }
 

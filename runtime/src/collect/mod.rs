@@ -2,6 +2,8 @@
 
 mod merge;
 mod objects;
+mod os;
+mod output;
 mod sink;
 pub(crate) mod whole_program;
 
@@ -15,8 +17,9 @@ use merge::Merger;
 /// Merges all that a closed recording has sent.
 pub(crate) fn into_run(inbox: &Receiver<Message>) -> Run {
     let mut merger = Merger::new(RunBuilder::default());
-    inbox.try_iter().for_each(|message| merger.receive(message));
+    merger.receive(inbox.try_iter());
     let entries = merger.backlog().min(RunBuilder::MAX_EVENTS);
     merger.sink().events_mut().reserve(entries);
-    merger.finish().finish()
+    merger.conclude();
+    merger.into_sink().finish()
 }

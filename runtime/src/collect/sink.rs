@@ -1,43 +1,54 @@
 //! Where merged events go.
 
-use graintrace_analysis::internal::RunBuilder;
+use graintrace_analysis::internal::{RunBuilder, TraceWriter};
 use graintrace_analysis::{
     Event, LabelId, Location, LockId, MessageId, SiteId, ThreadId, VariableId,
 };
 
-macro_rules! sinks {
-    ($methods:tt for $($sink:ty),*) => {
-        sinks!(@declare $methods);
-        $(sinks!(@forward $methods $sink);)*
-    };
-    (@declare {$(fn $name:ident($argument:ident: $type:ty) $(-> $result:ty)?;)*}) => {
-        /// The part of `RunBuilder` that the merge needs.
+use super::output::TraceFile;
+
+macro_rules! sink {
+    ($(fn $name:ident($argument:ident: $type:ty) $(-> $result:ty)?;)*) => {
+        /// What a run in memory and a run in a file have in common.
         pub(super) trait Sink {
             $(fn $name(&mut self, $argument: $type) $(-> $result)?;)*
+            fn push(&mut self, event: Event);
         }
-    };
-    (@forward {$(fn $name:ident($argument:ident: $type:ty) $(-> $result:ty)?;)*} $sink:ty) => {
-        impl Sink for $sink {$(
-            #[inline]
-            fn $name(&mut self, $argument: $type) $(-> $result)? {
-                <$sink>::$name(self, $argument)
+
+        impl Sink for RunBuilder {
+            $(fn $name(&mut self, $argument: $type) $(-> $result)? {
+                Self::$name(self, $argument)
+            })*
+
+            #[inline(always)]
+            fn push(&mut self, event: Event) {
+                Self::push(self, event);
             }
-        )*}
+        }
+
+        impl Sink for TraceWriter<TraceFile<'_>> {
+            $(fn $name(&mut self, $argument: $type) $(-> $result)? {
+                Self::$name(self, $argument)
+            })*
+
+            #[inline(always)]
+            fn push(&mut self, event: Event) {
+                // The writer keeps its first error, and the next flush reports it.
+                let _ = Self::push(self, event);
+            }
+        }
     };
 }
 
-sinks! {
-    {
-        fn add_thread(name: &str) -> ThreadId;
-        fn add_variable(name: &str) -> VariableId;
-        fn add_lock(name: &str) -> LockId;
-        fn add_message(name: &str) -> MessageId;
-        fn label(text: &str) -> LabelId;
-        fn site(location: Location<'_>) -> SiteId;
-        fn push(event: Event);
-        fn mark_foreign(thread: ThreadId);
-        fn pin_variable(variable: VariableId);
-        fn pin_lock(lock: LockId);
-        fn warn(warning: String);
-    } for RunBuilder
+sink! {
+    fn add_thread(name: &str) -> ThreadId;
+    fn add_variable(name: &str) -> VariableId;
+    fn add_lock(name: &str) -> LockId;
+    fn add_message(name: &str) -> MessageId;
+    fn label(text: &str) -> LabelId;
+    fn site(location: Location<'_>) -> SiteId;
+    fn mark_foreign(thread: ThreadId);
+    fn pin_variable(variable: VariableId);
+    fn pin_lock(lock: LockId);
+    fn warn(warning: String);
 }

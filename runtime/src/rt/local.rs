@@ -73,7 +73,7 @@ pub(super) fn key() -> Key {
 
 /// Differs between any two live OS threads.
 #[inline(always)]
-pub(super) fn address() -> u64 {
+pub(crate) fn os_thread() -> u64 {
     LOCAL.with(|local| std::ptr::from_ref(local).addr() as u64)
 }
 
@@ -104,6 +104,11 @@ pub(crate) fn controller() -> Option<Arc<dyn Controller>> {
 #[inline]
 pub(crate) fn recording_id() -> Option<RecordingId> {
     with_context(|context| context.recording.id)
+}
+
+/// The recording that this thread is in by right, and not merely as a foreign thread.
+pub(crate) fn membership() -> Option<RecordingId> {
+    with_context(|context| (context.role == Role::Member).then_some(context.recording.id))?
 }
 
 /// Makes `context` this thread's, and returns the one that it had.

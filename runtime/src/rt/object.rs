@@ -43,7 +43,7 @@ impl Visitor {
 
     #[inline(always)]
     pub(super) fn real() -> Self {
-        Self(local::address())
+        Self(local::os_thread())
     }
 
     pub(super) fn controlled() -> Self {

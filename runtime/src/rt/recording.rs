@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use crossbeam_channel::Sender;
+use crossbeam_channel::{Sender, TrySendError};
 use parking_lot::{Mutex, RwLock};
 
 use super::buffer::Chunk;
@@ -40,6 +40,7 @@ pub(crate) enum Origin {
 pub(crate) struct Recording {
     pub(super) id: RecordingId,
     collector: Sender<Message>,
+    process: u32,
     open: AtomicBool,
     /// A lock, so that the collector hears of threads in the order of their numbers.
     threads: Mutex<u32>,
@@ -58,6 +59,7 @@ impl Recording {
         let recording = Arc::new(Self {
             id: RecordingId(OPENED.fetch_add(1, Relaxed) % Self::ID_LIMIT + 1),
             collector,
+            process: std::process::id(),
             open: AtomicBool::new(true),
             threads: Mutex::new(0),
             objects: AtomicU32::new(0),
@@ -77,14 +79,25 @@ impl Recording {
         OPEN.write().retain(|open| open.id != self.id);
     }
 
-    pub(super) fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.open.load(Relaxed)
     }
 
+    /// False in the child of a `fork`, which has the recording but not its collector's thread.
+    pub(crate) fn is_in_its_process(&self) -> bool {
+        self.process == std::process::id()
+    }
+
+    /// Waits if the collector is behind. One that has gone wants nothing more.
     pub(super) fn tell(&self, message: Message) {
-        if self.is_open() {
-            // A collector that has gone wants nothing more.
-            let _ = self.collector.send(message);
+        if self.is_open()
+            && let Err(TrySendError::Full(message)) = self.collector.try_send(message)
+        {
+            if self.is_in_its_process() {
+                let _ = self.collector.send(message);
+            } else {
+                self.close();
+            }
         }
     }
 

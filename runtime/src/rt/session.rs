@@ -7,7 +7,7 @@ use crossbeam_channel::Receiver;
 use graintrace_analysis::Run;
 
 use super::recording::Origin;
-use super::{Context, Controller, Message, Recording, Role, local};
+use super::{Context, Controller, Message, Recording, local};
 use crate::collect;
 
 /// Records the thread that starts it, as `main`, until it is finished or dropped.
@@ -31,11 +31,6 @@ impl Session {
             outer: local::swap(Some(context)),
             stays_on_its_thread: PhantomData,
         }
-    }
-
-    /// Whether this thread is in a recording by right, and not merely as a foreign thread.
-    pub(crate) fn is_running() -> bool {
-        local::with_context(|context| context.role) == Some(Role::Member)
     }
 
     /// Stops recording, and merges what has been recorded.

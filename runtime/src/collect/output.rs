@@ -1,0 +1,55 @@
+//! The file that a whole program is recorded into.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::path::Path;
+use std::time::UNIX_EPOCH;
+
+/// A new file in a folder. Neither is created until there is something to write.
+pub(super) struct TraceFile<'a> {
+    folder: &'a Path,
+    file: Option<File>,
+}
+
+impl<'a> TraceFile<'a> {
+    pub(super) fn new(folder: &'a Path) -> Self {
+        Self { folder, file: None }
+    }
+
+    /// `PROGRAM-SECONDS-PID.trace`. Process ids repeat across containers, so only creating the
+    /// file proves that its name is free.
+    fn create(&self) -> io::Result<File> {
+        fs::create_dir_all(self.folder)?;
+        let seconds = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let stem = format!("{}-{seconds}-{}", program_name(), std::process::id());
+        let mut name = format!("{stem}.trace");
+        let mut attempt = 1;
+        loop {
+            match File::create_new(self.folder.join(&name)) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => attempt += 1,
+                created => return created,
+            }
+            name = format!("{stem}-{attempt}.trace");
+        }
+    }
+}
+
+/// Cut short, so that the file's name stays within the usual 255 bytes.
+fn program_name() -> String {
+    let path = std::env::current_exe().unwrap_or_default();
+    let stem = path.file_stem().unwrap_or("program".as_ref());
+    stem.to_string_lossy().chars().take(50).collect()
+}
+
+impl Write for TraceFile<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match &mut self.file {
+            Some(file) => file.write(bytes),
+            None => self.file.insert(self.create()?).write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
