@@ -2,14 +2,22 @@
 
 #![forbid(unsafe_code)]
 
+mod analysis;
 mod format;
+mod labels;
+mod options;
+mod predict;
 mod render;
 mod report;
 mod run;
+mod search;
 mod verdict;
 mod witness;
 
+pub use analysis::Analysis;
 pub use format::ReadError;
+pub use labels::UnknownLabel;
+pub use options::Options;
 pub use render::Renderer;
 pub use report::{Caveat, Finding, Kind, Report, Severity};
 pub use run::{
@@ -17,12 +25,14 @@ pub use run::{
     Run, SiteId, ThreadId, VariableId, Wait,
 };
 pub use verdict::{Answer, Level, Verdict};
-pub use witness::Witness;
+pub use witness::{Witness, WitnessError};
 
 /// What the other graintrace crates need and users do not. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::format::{TraceWriter, write_whole};
+    pub use crate::labels::{check_ordered, labelled};
     pub use crate::render::internal::*;
     pub use crate::run::RunBuilder;
+    pub use crate::search::{Search, reroute};
 }

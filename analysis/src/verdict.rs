@@ -101,4 +101,11 @@ impl Answer {
     pub fn witness(&self) -> Option<&Witness> {
         self.witness.as_ref()
     }
+
+    /// The grains of more than one event that justify a `concurrent` verdict: stretches of the run
+    /// at `grain`, and the swapped blocks at `scattered`. Empty if it needs no grains, or if no
+    /// choice of them would do.
+    pub fn grains(&self) -> Vec<Vec<EventId>> {
+        self.witness().map_or_else(Vec::new, Witness::grains)
+    }
 }

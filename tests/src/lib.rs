@@ -1,5 +1,9 @@
 //! What the tests share: the conformance runs, the public traces and seeded property tests.
 
+pub mod conformance;
+pub mod exhaustive;
+pub mod runs;
+
 use std::path::PathBuf;
 
 use proptest::test_runner::{Config, RngSeed};

@@ -159,6 +159,11 @@ impl Finding {
         self.level
     }
 
+    /// For a reordering, the grains of more than one event that justify it at that level.
+    pub fn grains(&self) -> Vec<Vec<EventId>> {
+        self.witness.grains()
+    }
+
     /// The checked schedule. A deadlock's ends just before its blocked acquires.
     pub fn witness(&self) -> &Witness {
         &self.witness

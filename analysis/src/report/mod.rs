@@ -17,6 +17,7 @@ pub struct Report {
     pub(crate) unknown: usize,
     pub(crate) silenced: usize,
     pub(crate) runs: usize,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Report {
@@ -46,6 +47,11 @@ impl Report {
         self.silenced
     }
 
+    /// What was odd about the runs. Names in them are not escaped.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
     /// One report on several runs.
     ///
     /// Findings of one kind at the same source locations on one object become one: their counts
@@ -58,6 +64,11 @@ impl Report {
             all.unknown += report.unknown;
             all.silenced += report.silenced;
             all.runs += report.runs;
+            for warning in report.warnings {
+                if !all.warnings.contains(&warning) {
+                    all.warnings.push(warning);
+                }
+            }
         }
         if all.runs > 1 {
             all.racy_events.clear();

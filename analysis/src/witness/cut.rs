@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::push_range;
-use crate::{EventId, Run, ThreadId};
+use crate::{EventId, Level, Run, ThreadId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Side {
@@ -23,6 +23,8 @@ pub(crate) struct Crossing {
 /// A cut, told by how it differs from cutting every thread at one point of the run.
 #[derive(Clone, Debug)]
 pub(crate) struct Cut {
+    /// The level whose rules it keeps.
+    pub(crate) level: Level,
     /// Threads without a crossing are early before this index and on the side `rest` from it.
     pub(crate) pivot: u32,
     pub(crate) rest: Side,

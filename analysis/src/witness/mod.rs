@@ -1,12 +1,20 @@
 //! Schedules that prove a claim.
 
+mod check;
+mod claims;
 mod cut;
+mod facts;
+mod grains;
 
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-pub(crate) use cut::{Cut, Side};
+pub(crate) use check::Replay;
+pub use check::WitnessError;
+pub(crate) use claims::precedes;
+pub(crate) use cut::{Crossing, Cut, Side};
+pub(crate) use facts::Facts;
 
 use crate::{EventId, Run};
 
@@ -74,6 +82,20 @@ impl Witness {
     pub(crate) fn with_tail(self, tail: impl Into<Box<[EventId]>>) -> Self {
         let tail = tail.into();
         Self { tail, ..self }
+    }
+
+    /// The steps before the assumed tail, less one.
+    pub(crate) fn without(&self, event: EventId) -> Self {
+        let around = |range: RangeInclusive<EventId>| {
+            let before = event
+                .0
+                .checked_sub(1)
+                .map(|last| *range.start()..=EventId(last).min(*range.end()));
+            before
+                .into_iter()
+                .chain([EventId(event.0 + 1).max(*range.start())..=*range.end()])
+        };
+        Self::from_ranges(&self.run, self.body_ranges().into_iter().flat_map(around))
     }
 
     /// The cut that this was made from, if any.

@@ -1,0 +1,45 @@
+//! Spreads independent jobs over the cores.
+
+use std::sync::Mutex;
+use std::thread;
+
+/// Each worker has working memory in proportion to the run, so more would cost more than they give.
+const MAX_WORKERS: usize = 8;
+
+/// Does every job, and returns the state of each worker. One job runs on the calling thread.
+pub(super) fn share_out<Job: Send, State: Send>(
+    jobs: impl ExactSizeIterator<Item = Job> + Send,
+    start: impl Fn() -> State + Sync,
+    work: impl Fn(&mut State, Job) + Sync,
+) -> Vec<State> {
+    let workers = match jobs.len() {
+        0 => return Vec::new(),
+        1 => 1,
+        many => thread::available_parallelism()
+            .map_or(1, usize::from)
+            .min(many)
+            .min(MAX_WORKERS),
+    };
+    let jobs = Mutex::new(jobs);
+    let worker = || {
+        let mut state = start();
+        while let Some(job) = jobs.lock().ok().and_then(|mut jobs| jobs.next()) {
+            work(&mut state, job);
+        }
+        state
+    };
+    thread::scope(|scope| {
+        // If no thread can be started, the caller does all the work.
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, worker).ok();
+        let others: Vec<_> = (1..workers).filter_map(spawn).collect();
+        let mut states = vec![worker()];
+        for other in others {
+            states.push(
+                other
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            );
+        }
+        states
+    })
+}

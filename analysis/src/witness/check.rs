@@ -1,0 +1,218 @@
+//! The checker, which replays a witness step by step. It shares no logic with the searches.
+//!
+//! A witness usually starts, and often ends, as the run does. Those parts are valid as they stand
+//! and are skipped, so a check costs about as much as the part that differs.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use foldhash::HashMap;
+
+use super::facts::{Facts, Occupancy};
+use super::{Witness, events_of};
+use crate::{EventId, LockId, Mode, Op, ThreadId, VariableId};
+
+/// Why a schedule is not a witness.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WitnessError {
+    /// The event is not the next of its thread.
+    OutOfThreadOrder(EventId),
+    /// The event comes before a fork, send or other event that it must follow.
+    BreaksHardEdge(EventId),
+    /// The event takes a lock that another thread holds.
+    LockIsHeld(EventId),
+    /// The event does not see what it saw in the run.
+    ReadChanged(EventId),
+}
+
+impl fmt::Display for WitnessError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::OutOfThreadOrder(event) => write!(f, "event {event} is not its thread's next"),
+            Self::BreaksHardEdge(event) => {
+                write!(f, "event {event} comes before one that it must follow")
+            }
+            Self::LockIsHeld(event) => write!(f, "event {event} takes a lock that is held"),
+            Self::ReadChanged(event) => {
+                write!(f, "event {event} does not see what it saw in the run")
+            }
+        }
+    }
+}
+
+impl std::error::Error for WitnessError {}
+
+/// The state after some steps of a witness.
+pub(crate) struct Replay<'a> {
+    facts: &'a Facts,
+    /// The events before this index ran first, as recorded.
+    start: u32,
+    steps: usize,
+    /// The rest holds only what has changed since `start`.
+    latest: HashMap<ThreadId, EventId>,
+    /// The write that ran last, and the last in recorded order of those that ran.
+    written: HashMap<VariableId, (EventId, EventId)>,
+    occupancy: HashMap<LockId, Occupancy>,
+}
+
+impl<'a> Replay<'a> {
+    /// Checks the steps before a witness's assumed tail.
+    pub(crate) fn of_body(
+        facts: &'a Facts,
+        ranges: &[RangeInclusive<EventId>],
+    ) -> Result<Self, WitnessError> {
+        let (start, rest) = match ranges {
+            [first, rest @ ..] if first.start().0 == 0 => (first.end().0 + 1, rest),
+            _ => (0, ranges),
+        };
+        let mut replay = Self {
+            facts,
+            start,
+            steps: start as usize,
+            latest: HashMap::default(),
+            written: HashMap::default(),
+            occupancy: HashMap::default(),
+        };
+        let mut highest = start;
+        for (at, range) in rest.iter().enumerate() {
+            let runs_to_the_end = at + 1 == rest.len() && range.end().number() == facts.run.len();
+            for event in events_of(range.clone()) {
+                let all_before_have_run = event.0 == highest && event.index() == replay.steps;
+                if runs_to_the_end && all_before_have_run {
+                    return replay.finish_as_recorded(event);
+                }
+                highest = highest.max(event.0 + 1);
+                replay.step(event)?;
+            }
+        }
+        Ok(replay)
+    }
+
+    /// Runs the events from `next` on, when exactly those before it have run. They behave as
+    /// recorded unless one reads a variable whose last write is now another.
+    fn finish_as_recorded(mut self, next: EventId) -> Result<Self, WitnessError> {
+        let displaced = self
+            .written
+            .values()
+            .filter(|(ran_last, recorded)| ran_last != recorded);
+        let readers = displaced.filter_map(|&(_, recorded)| self.facts.last_reader(recorded));
+        if let Some(reader) = readers.filter(|&reader| reader >= next).min() {
+            return Err(WitnessError::ReadChanged(reader));
+        }
+        self.steps = self.facts.run.len();
+        self.start = self.steps as u32;
+        self.latest.clear();
+        Ok(self)
+    }
+
+    /// Whether every event of the run has run.
+    pub(crate) fn is_complete(&self) -> bool {
+        self.steps == self.facts.run.len()
+    }
+
+    pub(crate) fn has_run(&self, event: EventId) -> bool {
+        let latest = || self.latest.get(&self.facts.run[event].thread);
+        event.0 < self.start || latest().is_some_and(|&latest| event <= latest)
+    }
+
+    /// Checks that the event is its thread's next, and that its hard edges are met.
+    #[inline]
+    pub(crate) fn is_next(&self, event: EventId) -> Result<(), WitnessError> {
+        let previous = self.facts.previous(event);
+        let in_order = match self.latest.get(&self.facts.run[event].thread) {
+            Some(&latest) => previous == Some(latest),
+            None => {
+                event.0 >= self.start && previous.is_none_or(|previous| previous.0 < self.start)
+            }
+        };
+        if !in_order {
+            return Err(WitnessError::OutOfThreadOrder(event));
+        }
+        match self
+            .facts
+            .must_follow(event)
+            .all(|before| self.has_run(before))
+        {
+            true => Ok(()),
+            false => Err(WitnessError::BreaksHardEdge(event)),
+        }
+    }
+
+    /// Whether the thread now has a section of the lock open, in a mode that excludes `mode`.
+    pub(crate) fn blocks(&self, thread: ThreadId, lock: LockId, mode: Mode) -> bool {
+        let run = &self.facts.run;
+        let mut own = self
+            .facts
+            .lock_steps(lock)
+            .rev()
+            .filter(|&event| run[event].thread == thread);
+        let last = own
+            .find(|&event| self.has_run(event))
+            .map(|event| run[event].op);
+        matches!(last, Some(Op::Acquire(_, held, _)) if held.excludes(mode))
+    }
+
+    /// Runs an event that must see what it saw.
+    #[inline]
+    pub(crate) fn step(&mut self, event: EventId) -> Result<(), WitnessError> {
+        match self.assume(event)? {
+            true => Ok(()),
+            false => Err(WitnessError::ReadChanged(event)),
+        }
+    }
+
+    /// Runs an event of an assumed tail, and says whether it sees what it saw.
+    #[inline]
+    pub(crate) fn assume(&mut self, event: EventId) -> Result<bool, WitnessError> {
+        self.is_next(event)?;
+        let (facts, step) = (self.facts, self.facts.run[event]);
+        let mut unchanged = true;
+        match step.op {
+            Op::Read(variable, _) | Op::Write(variable, _) | Op::Rmw(variable, _) => {
+                if step.op.reads() {
+                    unchanged = match self.written.get(&variable) {
+                        Some(&(write, _)) => facts.seen(event) == Some(write),
+                        None => facts.seen(event).is_none_or(|write| write.0 < self.start),
+                    };
+                }
+                if step.op.writes() {
+                    let writes = self.written.entry(variable).or_insert((event, event));
+                    *writes = (event, writes.1.max(event));
+                }
+            }
+            Op::Acquire(lock, ..) | Op::Release(lock, _) if facts.is_outermost(event) => {
+                let recorded = || facts.occupancy_before(lock, self.start);
+                if !self
+                    .occupancy
+                    .entry(lock)
+                    .or_insert_with(recorded)
+                    .apply(step.op)
+                {
+                    return Err(WitnessError::LockIsHeld(event));
+                }
+            }
+            Op::Refused(..) => {
+                if let Some(acquire) = facts.seen(event) {
+                    let has_ended = facts
+                        .last_reader(acquire)
+                        .is_some_and(|end| self.has_run(end));
+                    unchanged = self.has_run(acquire) && !has_ended;
+                }
+            }
+            _ => {}
+        }
+        self.latest.insert(step.thread, event);
+        self.steps += 1;
+        Ok(unchanged)
+    }
+}
+
+impl Witness {
+    /// Replays this schedule against its run.
+    ///
+    /// Every witness that this crate hands out has passed already. A call reads the whole run.
+    pub fn check(&self) -> Result<(), WitnessError> {
+        Facts::new(self.run()).replay_tail(self).map(drop)
+    }
+}

@@ -1,0 +1,112 @@
+use std::collections::BTreeSet;
+
+use graintrace_analysis::{Analysis, EventId, Kind, Level, Options, Report, Run, Verdict};
+use graintrace_tests::exhaustive::Witnesses;
+use graintrace_tests::runs::{Sample, Shape, Step, pairs, runs};
+use graintrace_tests::seeded;
+use proptest::prelude::*;
+
+fn any_runs(events: usize) -> impl Strategy<Value = Sample> {
+    use Step::*;
+    let sections = Shape {
+        steps: &[Read, Write, Lock, Unlock, Unlock],
+        variables: 3,
+        ..Shape::everything(events + 6)
+    };
+    prop_oneof![
+        runs(Shape::everything(events)),
+        runs(Shape::accesses(events)),
+        runs(sections)
+    ]
+}
+
+fn nestings() -> impl Strategy<Value = Sample> {
+    use Step::*;
+    let shape = |steps| Shape {
+        steps,
+        locks: 3,
+        threads: 3,
+        variables: 1,
+        events: 26,
+    };
+    prop_oneof![
+        runs(shape(&[
+            Lock, Lock, Lock, Unlock, Unlock, Unlock, Unlock, Read, Write
+        ])),
+        runs(shape(&[
+            Lock, ReadLock, ReadLock, TryLock, Unlock, Unlock, Unlock, Unlock, Unlock, Edge
+        ])),
+    ]
+}
+
+fn checked_report(run: &Run, kind: Kind, oracle: &Witnesses) -> Report {
+    let report = run.report_with(Options::default().kind(kind));
+    assert_eq!(report.unknown(), 0);
+    for witness in report.findings().iter().map(|finding| finding.witness()) {
+        let steps: Vec<_> = witness.events().collect();
+        assert!(
+            oracle.accepts(&steps, witness.assumed_tail().len()),
+            "{witness:?}"
+        );
+    }
+    report
+}
+
+proptest! {
+    #![proptest_config(seeded(250))]
+
+    #[test]
+    fn reads_from_and_prefix_equal_exhaustive_search(Sample(run) in any_runs(14)) {
+        let (analysis, oracle) = (Analysis::new(&run), Witnesses::of(&run));
+        for pair @ [earlier, later] in pairs(&run) {
+            let verdicts = Level::ALL.iter().map(|&level| analysis.query(earlier, later, level).verdict());
+            let concurrent: Vec<_> = verdicts.inspect(|&v| assert_ne!(v, Verdict::Unknown)).map(|v| v == Verdict::Concurrent).collect();
+            prop_assert!(concurrent.is_sorted(), "{:?}", pair);
+            prop_assert_eq!(&concurrent[3..], [oracle.reverses(pair), oracle.overtakes(pair)], "{:?}", pair);
+        }
+    }
+
+    #[test]
+    fn races_equal_exhaustive_search(Sample(run) in any_runs(18)) {
+        let oracle = Witnesses::of(&run);
+        let report = checked_report(&run, Kind::Race, &oracle);
+        let racy: BTreeSet<_> = pairs(&run).filter(|&pair| oracle.races(pair)).map(|pair| pair[1]).collect();
+        prop_assert_eq!(report.racy_events(), Vec::from_iter(racy));
+    }
+
+    #[test]
+    fn deadlocks_equal_exhaustive_search(Sample(run) in nestings()) {
+        let oracle = Witnesses::of(&run);
+        let report = checked_report(&run, Kind::Deadlock, &oracle);
+        let locks = |events: &[EventId]| events.iter().map(|&event| run[event].op.lock().unwrap().0).collect();
+        let found: BTreeSet<_> = report.findings().iter().map(|finding| locks(finding.events())).collect();
+        prop_assert_eq!(found, oracle.deadlocks());
+    }
+
+    #[test]
+    fn an_object_has_a_reordering_exactly_when_some_conflicting_pair_is_concurrent(Sample(run) in any_runs(16)) {
+        let analysis = Analysis::new(&run);
+        let report = checked_report(&run, Kind::Reorder, &Witnesses::of(&run));
+        let conflicting = pairs(&run).filter(|pair| {
+            let [one, other] = pair.map(|event| run[event].op);
+            one.access().is_some() && one.access() == other.access() && (one.writes() || other.writes())
+        });
+        let concurrent = conflicting.filter(|&[a, b]| analysis.query(a, b, Level::Scattered).verdict() == Verdict::Concurrent);
+        let expected: BTreeSet<_> = concurrent.map(|pair| run.object_name(run[pair[0]].op).unwrap()).collect();
+        let on_variables = report.findings().iter().filter(|finding| run[finding.events()[0]].op.writes());
+        prop_assert_eq!(on_variables.flat_map(|finding| finding.objects()).collect::<BTreeSet<_>>(), expected);
+    }
+
+    #[test]
+    fn a_query_between_sets_equals_trying_all_pairs(Sample(run) in any_runs(12), these: u16, those: u16) {
+        let analysis = Analysis::new(&run);
+        let members = |set: u16| -> Vec<_> { run.iter().map(|(id, _)| id).filter(|id| set >> (id.index() % 16) & 1 == 1).collect() };
+        let (these, those) = (members(these & !those.rotate_left(3)), members(those & !these.rotate_left(5)));
+        for &level in Level::ALL {
+            let is_concurrent = |&a: &EventId, &b: &EventId| analysis.query(a, b, level).verdict() == Verdict::Concurrent;
+            let answer = analysis.query_any(&these, &those, level);
+            prop_assert_eq!(answer.events().is_some(), these.iter().any(|a| those.iter().any(|b| is_concurrent(a, b))));
+            prop_assert!(answer.events().is_none_or(|[a, b]| is_concurrent(&a, &b)));
+        }
+    }
+}
