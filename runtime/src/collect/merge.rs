@@ -14,6 +14,8 @@ use super::objects::Objects;
 use super::sink::Sink;
 use crate::rt::{Action, Entry, Message, Name, ObjectId, Origin, Reader, Site, ThreadNo};
 
+const MAX_EVENTS: u64 = RunBuilder::MAX_EVENTS as u64;
+
 /// One thread's entries, and what those already merged have left for the next.
 #[derive(Default)]
 struct Stream {
@@ -31,7 +33,7 @@ struct Stream {
 
 pub(super) struct Merger<S> {
     sink: S,
-    events: usize,
+    events: u64,
     threads: u32,
     streams: BTreeMap<ThreadNo, Stream>,
     runnable: VecDeque<ThreadNo>,
@@ -121,9 +123,8 @@ impl<S: Sink> Merger<S> {
                 self.push(Event::new(thread_id(thread), op, site));
             }
         }
-        if self.events > RunBuilder::MAX_EVENTS {
-            let limit = RunBuilder::MAX_EVENTS;
-            (self.sink).warn(format!("only the first {limit} events were kept"));
+        if self.events > MAX_EVENTS {
+            (self.sink).warn(format!("only the first {MAX_EVENTS} events were kept"));
         }
     }
 
@@ -151,8 +152,8 @@ impl<S: Sink> Merger<S> {
 
     /// Merges the entry, or returns false if it must wait.
     #[inline(always)]
-    fn merge(&mut self, thread: ThreadNo, stream: &mut Stream, entry: Entry) -> bool {
-        match entry {
+    fn merge(&mut self, thread: ThreadNo, stream: &mut Stream, entry: &Entry) -> bool {
+        match *entry {
             Entry::Event {
                 action,
                 operand,
@@ -227,8 +228,10 @@ impl<S: Sink> Merger<S> {
         loop {
             let object = self.objects.get(id);
             if let Some(op) = object.op(action) {
-                if action != Action::Drop {
-                    self.runnable.extend(object.advance());
+                if action != Action::Drop
+                    && let Some(waiter) = object.advance()
+                {
+                    self.runnable.push_back(waiter);
                 }
                 return op;
             }
@@ -249,8 +252,8 @@ impl<S: Sink> Merger<S> {
 
     #[inline(always)]
     fn push(&mut self, event: Event) {
-        self.events = self.events.saturating_add(1);
-        if self.events <= RunBuilder::MAX_EVENTS {
+        self.events += 1;
+        if self.events <= MAX_EVENTS {
             self.sink.push(event);
         }
     }

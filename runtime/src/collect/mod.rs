@@ -5,6 +5,7 @@ mod objects;
 mod os;
 mod output;
 mod sink;
+mod table;
 pub(crate) mod whole_program;
 
 use crossbeam_channel::Receiver;

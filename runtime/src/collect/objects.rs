@@ -4,10 +4,11 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::fmt::Write;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use graintrace_analysis::{LockId, MessageId, Op, VariableId};
 
 use super::sink::Sink;
+use super::table::Table;
 use crate::rt::{Action, Name, ObjectId, ThreadNo, Touch};
 
 pub(super) struct Object {
@@ -81,7 +82,7 @@ impl Object {
 
 #[derive(Default)]
 pub(super) struct Objects {
-    live: HashMap<ObjectId, Object>,
+    live: Table<Object>,
     /// Objects that are gone once they reach a version.
     retiring: Vec<(ObjectId, u64)>,
     /// The names that have had their warning. A lock and its data share one.
@@ -93,7 +94,7 @@ impl Objects {
     /// The object. A thread may wait for one that another has yet to declare.
     #[inline(always)]
     pub(super) fn get(&mut self, id: ObjectId) -> &mut Object {
-        self.live.entry(id).or_default()
+        self.live.get(id)
     }
 
     pub(super) fn declare(&mut self, id: ObjectId, name: Name) {
@@ -103,7 +104,7 @@ impl Objects {
     /// Adds the object to the run, as the kind of thing that has this action.
     #[cold]
     pub(super) fn introduce(&mut self, id: ObjectId, action: Action, sink: &mut impl Sink) {
-        let object = self.live.entry(id).or_default();
+        let object = self.live.get(id);
         let name = &mut self.scratch;
         name.clear();
         // Writing to a string cannot fail.
@@ -134,7 +135,7 @@ impl Objects {
     }
 
     pub(super) fn retire(&mut self, id: ObjectId) {
-        self.live.remove(&id);
+        self.live.remove(id);
     }
 
     pub(super) fn retire_at(&mut self, id: ObjectId, version: u64) {
@@ -143,8 +144,8 @@ impl Objects {
 
     /// Forgets the retiring objects whose last event is merged.
     pub(super) fn sweep(&mut self) {
-        self.retiring.retain(|(id, version)| {
-            let is_done = (self.live.get(id)).is_some_and(|object| object.version >= *version);
+        self.retiring.retain(|&(id, version)| {
+            let is_done = self.live.get(id).version >= version;
             if is_done {
                 self.live.remove(id);
             }

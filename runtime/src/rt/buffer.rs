@@ -20,7 +20,7 @@ struct Slots<T> {
 }
 
 // SAFETY: only the one `Writer` writes, and only at `published`; only slots below `published` are
-// read. Values cross threads by copy, which `T: Send` allows.
+// read. After its write only the one `Reader` looks at a value, which `T: Send` allows.
 unsafe impl<T: Send> Sync for Slots<T> {}
 
 impl<T> Slots<T> {
@@ -115,14 +115,13 @@ impl<T: Copy> Reader<T> {
 
     /// Offers the published values in order. The first that `accept` refuses stays for next time.
     #[inline]
-    pub(crate) fn consume(&mut self, mut accept: impl FnMut(T) -> bool) {
+    pub(crate) fn consume(&mut self, mut accept: impl FnMut(&T) -> bool) {
         while let Some(chunk) = self.chunks.front() {
             let published = chunk.published.load(Acquire);
             for (at, slot) in (self.taken..).zip(&chunk.slots[self.taken..published]) {
                 // SAFETY: the slot is below `published`, which was stored with `Release` after
                 // the slot's only write and loaded with `Acquire`.
-                let value = slot.with(|slot| unsafe { (*slot).assume_init() });
-                if !accept(value) {
+                if !slot.with(|slot| accept(unsafe { (*slot).assume_init_ref() })) {
                     self.taken = at;
                     return;
                 }
