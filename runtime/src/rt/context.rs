@@ -133,7 +133,7 @@ impl Context {
         if let Some(controller) = &self.controller
             && !matches!(action, Action::Request(_))
         {
-            controller.logged(action, site);
+            controller.logged(action, operand, site);
         }
     }
 }

@@ -1,15 +1,16 @@
 //! The seam through which a back end decides which thread runs.
 
+use std::any::Any;
 use std::io;
 use std::num::NonZeroU64;
-use std::sync::Arc;
+use std::panic::PanicHookInfo;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
 use graintrace_analysis::{Mode, Wait};
 
-use super::{Action, Child, Site, ThreadNo, Touch};
+use super::{Action, Child, Name, Site, ThreadNo, Touch, local};
 
 /// Runs one thread of a recording. Each thread has its own.
 pub(crate) trait Controller: Send + Sync {
@@ -17,13 +18,9 @@ pub(crate) trait Controller: Send + Sync {
     /// with [`Turn::TimedOut`] only if it has a deadline. It may unwind instead.
     fn before(&self, pending: &Pending<'_>) -> Turn;
 
-    /// The step that `before` allowed is over, or is unwinding. Steps nest inside the closures of
-    /// `Shared`.
-    fn after(&self, pending: &Pending<'_>);
-
     /// This thread has recorded an event. A final `Request` is the only event of the run that is
     /// not announced. The object is held, so this must not switch threads or call a primitive.
-    fn logged(&self, action: Action, site: Site);
+    fn logged(&self, action: Action, operand: u32, site: Site);
 
     /// Starts a thread or coroutine that calls [`Child::run`].
     fn spawn(&self, child: Child) -> io::Result<Option<JoinHandle<()>>>;
@@ -33,6 +30,15 @@ pub(crate) trait Controller: Send + Sync {
 
     /// The time, as the program is to see it.
     fn now(&self) -> Instant;
+
+    /// This thread is starting to panic. Returns whether the controller will do the reporting.
+    fn panicking(&self, panic: &PanicHookInfo<'_>) -> bool;
+
+    /// See [`panicked`].
+    fn panicked(&self, payload: &(dyn Any + Send));
+
+    /// See [`is_torn_down`].
+    fn is_torn_down(&self) -> bool;
 }
 
 /// Stands for one object for the life of the process, through moves and across recordings.
@@ -40,17 +46,26 @@ pub(crate) trait Controller: Send + Sync {
 pub(crate) struct Serial(NonZeroU64);
 
 impl Serial {
-    /// Only threads under a controller ask for one, so no ordinary step meets this counter.
-    pub(super) fn next() -> Self {
+    /// Greater than every earlier one. No ordinary step meets this counter.
+    pub(crate) fn next() -> Self {
         static ISSUED: AtomicU64 = AtomicU64::new(0);
-        Self(NonZeroU64::MIN.saturating_add(ISSUED.fetch_add(1, Ordering::Relaxed)))
+        Self(NonZeroU64::MIN.saturating_add(ISSUED.fetch_add(2, Ordering::Relaxed)))
+    }
+
+    /// For an object that a thread in no recording has changed first.
+    pub(super) fn next_stray() -> Self {
+        Self(Self::next().0.saturating_add(1))
+    }
+
+    pub(crate) fn is_stray(self) -> bool {
+        self.0.get().is_multiple_of(2)
     }
 }
 
 /// The step that a thread wants to take.
 pub(crate) struct Pending<'a> {
     pub(crate) step: Step,
-    pub(crate) object: Option<Serial>,
+    pub(crate) object: Option<(Serial, Name)>,
     pub(crate) site: Site,
     /// When the thread would give up waiting.
     pub(crate) deadline: Option<Instant>,
@@ -82,35 +97,20 @@ pub(crate) enum Turn {
     TimedOut,
 }
 
-/// A step that the controller has allowed. Dropping it ends the step.
-pub(super) struct Granted {
-    controller: Arc<dyn Controller>,
-    step: Step,
-    object: Option<Serial>,
-    site: Site,
-    pub(super) turn: Turn,
+/// Waits for this thread's turn to take the step, if it has a controller.
+pub(super) fn ask(pending: &Pending<'_>) -> Option<Turn> {
+    Some(local::controller()?.before(pending))
 }
 
-impl Granted {
-    pub(super) fn ask(controller: Arc<dyn Controller>, pending: &Pending<'_>) -> Self {
-        Self {
-            turn: controller.before(pending),
-            controller,
-            step: pending.step,
-            object: pending.object,
-            site: pending.site,
-        }
+/// Tells the controller, if there is one, that a panic has ended this thread's closure.
+pub(crate) fn panicked(payload: &(dyn Any + Send)) {
+    if let Some(controller) = local::controller() {
+        controller.panicked(payload);
     }
 }
 
-impl Drop for Granted {
-    fn drop(&mut self) {
-        self.controller.after(&Pending {
-            step: self.step,
-            object: self.object,
-            site: self.site,
-            deadline: None,
-            ready: &|| true,
-        });
-    }
+/// Whether this thread is only being run to its end, after its execution has failed. It then
+/// poisons nothing, so that a `static` still works in the next execution.
+pub(crate) fn is_torn_down() -> bool {
+    local::controller().is_some_and(|controller| controller.is_torn_down())
 }

@@ -2,14 +2,14 @@
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use graintrace_analysis::Wait;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::context::Key;
-use super::control::Granted;
 use super::track::Track;
-use super::{Name, Pending, Site, Step, Turn, local};
+use super::{Name, Pending, Site, Step, Turn, control, local};
 
 pub(super) struct Object<S: ?Sized> {
     pub(super) name: Name,
@@ -27,10 +27,8 @@ pub(super) struct Inner<S: ?Sized> {
 
 /// The object, held for one step.
 pub(super) struct Held<'a, S: ?Sized> {
-    // Declared first: the mutex must be free before the controller lets another thread run.
     pub(super) inner: MutexGuard<'a, Inner<S>>,
     pub(super) turn: Turn,
-    _granted: Option<Granted>,
 }
 
 /// Names a thread: by its address, or, since loom's threads share that, by its key under a
@@ -106,11 +104,7 @@ impl<S: ?Sized> Object<S> {
                 }
             }
         }
-        Held {
-            inner,
-            turn,
-            _granted: None,
-        }
+        Held { inner, turn }
     }
 
     #[inline(never)]
@@ -125,26 +119,28 @@ impl<S: ?Sized> Object<S> {
         let me = Visitor::controlled();
         let is_free = || !Visitor(self.visitor.load(Relaxed)).shares_controller_with(me);
         let ask = |step, object, deadline, ready: &dyn Fn() -> bool| {
-            let pending = Pending {
+            control::ask(&Pending {
                 step,
                 object,
                 site,
                 deadline,
                 ready,
-            };
-            local::controller().map(|controller| Granted::ask(controller, &pending))
+            })
         };
         while !is_free() {
             ask(Step::Busy, None, None, &is_free);
         }
-        let object = Some(self.inner.lock().track.serial());
+        let object = Some((self.inner.lock().track.serial(), self.name));
         let is_ready = || is_free() && ready(&self.inner.lock().state);
-        let granted = ask(step, object, deadline, &is_ready);
-        Held {
-            inner: self.inner.lock(),
-            turn: granted.as_ref().map_or(Turn::Go, |granted| granted.turn),
-            _granted: granted,
+        let turn = ask(step, object, deadline, &is_ready).unwrap_or(Turn::Go);
+        let mut inner = self.inner.lock();
+        // Something outside the controller's reach, such as a parallel test, may hold a `static`.
+        let must_be_ready = turn == Turn::Go && !matches!(step, Step::Acquire(_, Wait::Try));
+        while must_be_ready && !ready(&inner.state) {
+            self.changed
+                .wait_for(&mut inner, Duration::from_micros(200));
         }
+        Held { inner, turn }
     }
 
     /// Panics where holding the object would wait for this very thread.

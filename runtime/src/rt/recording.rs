@@ -108,6 +108,10 @@ impl Recording {
         ThreadNo(*threads - 1)
     }
 
+    pub(super) fn threads(&self) -> usize {
+        *self.threads.lock() as usize
+    }
+
     /// Object numbers for one thread to give out. A run is full long before they wrap.
     pub(super) fn reserve_objects(&self, count: u32) -> Range<u32> {
         let first = self.objects.fetch_add(count, Relaxed);

@@ -6,11 +6,10 @@ use std::thread::{Builder, JoinHandle, Thread};
 use std::time::{Duration, Instant};
 
 use super::context::Key;
-use super::control::Granted;
-use super::{Action, Context, Controller, Pending, Site, Step, ThreadNo, local};
+use super::{Action, Context, Controller, Pending, Site, Step, ThreadNo, Turn, control, local};
 
 /// What a thread runs. It must not unwind.
-type Body = Box<dyn FnOnce() + Send>;
+pub(super) type Body = Box<dyn FnOnce() + Send>;
 
 /// A recorded thread that is about to start.
 pub(crate) struct Child {
@@ -21,6 +20,22 @@ pub(crate) struct Child {
 }
 
 impl Child {
+    /// The main thread of a controlled recording.
+    pub(super) fn main(context: Context, stack: usize, body: Body) -> Self {
+        Self {
+            context,
+            os_name: Some("main".into()),
+            stack: Some(stack),
+            body,
+        }
+    }
+
+    /// How many bytes of stack the user asked for.
+    #[cfg(feature = "loom")]
+    pub(crate) fn stack(&self) -> Option<usize> {
+        self.stack
+    }
+
     pub(crate) fn number(&self) -> ThreadNo {
         self.context.key.thread()
     }
@@ -102,7 +117,9 @@ impl Spawned {
     pub(crate) fn join(self, site: Site) {
         let (recording, thread) = (self.key.recording(), self.key.thread());
         let is_ours = local::recording_id() == Some(recording);
-        let _granted = is_ours.then(|| ask(Step::Join(thread), site, None));
+        if is_ours {
+            ask(Step::Join(thread), site, None);
+        }
         if let Some(native) = self.native {
             // The body does not unwind, so there is no panic to pass on.
             let _ = native.join();
@@ -116,15 +133,14 @@ impl Spawned {
 }
 
 /// Takes a step that has no object, if this thread has a controller.
-fn ask(step: Step, site: Site, deadline: Option<Instant>) -> Option<Granted> {
-    let pending = Pending {
+fn ask(step: Step, site: Site, deadline: Option<Instant>) -> Option<Turn> {
+    control::ask(&Pending {
         step,
         object: None,
         site,
         deadline,
         ready: &|| step != Step::Sleep,
-    };
-    Some(Granted::ask(local::controller()?, &pending))
+    })
 }
 
 pub(crate) fn yield_now(site: Site) {

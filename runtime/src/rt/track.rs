@@ -119,6 +119,9 @@ impl Track {
         });
         if logged.is_none() {
             self.current.changed |= action.changes_object();
+            if action.changes_object() {
+                self.serial.get_or_insert_with(Serial::next_stray);
+            }
             self.forget_closed();
         }
     }

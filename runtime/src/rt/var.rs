@@ -103,9 +103,13 @@ impl<S: ?Sized> Var<S> {
 
     /// Borrows the state, which is a read that cannot race.
     pub(crate) fn get_mut(&mut self, site: Site) -> &mut S {
+        let read = Touch::Read(Access::Owned);
+        if local::is_controlled() {
+            // What it sees depends on the schedule like any other read.
+            self.0.hold(Step::Access(read), site, None, |_| true);
+        }
         let inner = self.0.inner.get_mut();
-        let read = Action::Touch(Touch::Read(Access::Owned));
-        inner.track.log(&self.0.name, read, site);
+        inner.track.log(&self.0.name, Action::Touch(read), site);
         &mut inner.state
     }
 
