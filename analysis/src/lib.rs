@@ -15,7 +15,7 @@ mod verdict;
 mod witness;
 
 pub use analysis::Analysis;
-pub use format::ReadError;
+pub use format::{Format, ReadError};
 pub use labels::UnknownLabel;
 pub use options::Options;
 pub use render::Renderer;

@@ -5,16 +5,18 @@
 
 mod compression;
 mod error;
+mod export;
 mod input;
 mod limits;
 mod output;
 mod rapidbin;
+mod reordered;
 mod sink;
 mod text;
 mod trace;
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 use std::str::FromStr;
 
@@ -30,6 +32,30 @@ use sink::Loader;
 
 /// How many bytes at the start of a file tell its format.
 const HEAD: usize = 32;
+
+/// A kind of trace file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// Our own, which loses nothing.
+    Trace,
+    /// RAPID's text format.
+    Std,
+    /// RAPID's binary format.
+    RapidBin,
+}
+
+impl Format {
+    /// The format that `.trace`, `.std` or `.data` stands for, in any case.
+    pub fn from_extension(path: impl AsRef<Path>) -> Option<Self> {
+        match &path.as_ref().extension()?.to_str()?.to_ascii_lowercase()[..] {
+            "trace" => Some(Self::Trace),
+            "std" => Some(Self::Std),
+            "data" => Some(Self::RapidBin),
+            _ => None,
+        }
+    }
+}
 
 impl Run {
     /// Reads a `.trace`, STD or RapidBin file, telling which from its content.
@@ -53,7 +79,26 @@ impl Run {
 
     /// Writes the run as a `.trace` file, whole or not at all. Nothing is lost.
     pub fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        write_whole(path, |out| trace::write(self, out))
+        self.save_as(path, Format::Trace).map(drop)
+    }
+
+    /// As [`write`](Self::write), to a file that appears whole or not at all.
+    pub fn save_as(&self, path: impl AsRef<Path>, format: Format) -> io::Result<Vec<String>> {
+        write_whole(path, |out| self.write(out, format))
+    }
+
+    /// Writes the run, and returns a sentence for each thing that the format made it change.
+    ///
+    /// STD and RapidBin get only the operations that RAPID reads. The others are lowered to the
+    /// order that they give, which can hide a finding and never adds one.
+    pub fn write(&self, out: impl Write, format: Format) -> io::Result<Vec<String>> {
+        let mut out = BufWriter::new(out);
+        let notes = match format {
+            Format::Trace => trace::write(self, &mut out).map(|()| Vec::new()),
+            Format::Std => export::write_std(self, &mut out),
+            Format::RapidBin => export::write_rapidbin(self, &mut out),
+        }?;
+        out.flush().map(|()| notes)
     }
 }
 

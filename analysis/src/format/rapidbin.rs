@@ -1,6 +1,6 @@
 //! RapidBin: an 18-byte header, then one big-endian word an event.
 
-use std::io::BufRead;
+use std::io::{self, BufRead, Write};
 
 use foldhash::HashMap;
 
@@ -8,6 +8,7 @@ use super::Sink;
 use super::error::{Fault, Position};
 use super::input::Input;
 use super::limits;
+use super::text::Verb;
 use crate::{Access, Event, Location, LockId, Mode, Op, ThreadId, VariableId, Wait};
 
 const HEADER: usize = 18;
@@ -26,6 +27,20 @@ const THREAD: Field = Field::bits(0, 9);
 const OPERATION: Field = Field::bits(10, 13);
 const OBJECT: Field = Field::bits(14, 47);
 const LOCATION: Field = Field::bits(48, 62);
+
+/// How many of each a file can tell apart.
+pub(super) const THREADS: u64 = THREAD.values();
+pub(super) const LOCATIONS: u64 = LOCATION.values();
+/// The header counts locks and variables in what Java reads as an `int`.
+pub(super) const OBJECTS: u64 = i32::MAX as u64;
+
+/// In the order of their codes.
+const VERBS: [Verb; 10] = {
+    use Verb::{Acquire, Begin, Branch, End, Fork, Join, Read, Release, Request, Write};
+    [
+        Acquire, Release, Read, Write, Fork, Join, Begin, End, Request, Branch,
+    ]
+};
 
 impl Field {
     const fn bits(first: u32, last: u32) -> Self {
@@ -103,18 +118,21 @@ impl Decoder {
     fn event(&mut self, word: u64, sink: &mut impl Sink) -> Result<Event, String> {
         let thread = self.thread(THREAD.of(word), sink)?;
         let object = OBJECT.of(word);
-        let op = match OPERATION.of(word) {
-            0 => Op::Acquire(self.lock(object, sink), Mode::Exclusive, Wait::Blocking),
-            1 => Op::Release(self.lock(object, sink), Mode::Exclusive),
-            2 => Op::Read(self.variable(object, sink), Access::Plain),
-            3 => Op::Write(self.variable(object, sink), Access::Plain),
-            4 => Op::Fork(self.thread(object, sink)?),
-            5 => Op::Join(self.thread(object, sink)?),
-            6 => Op::Begin(None),
-            7 => Op::End(None),
-            8 => Op::Request(self.lock(object, sink), Mode::Exclusive),
-            9 => Op::Branch(None),
-            code => return Err(format!("unknown operation {code}: RapidBin has 0 to 9")),
+        let code = OPERATION.of(word);
+        let op = match VERBS.get(code as usize) {
+            Some(Verb::Acquire) => {
+                Op::Acquire(self.lock(object, sink), Mode::Exclusive, Wait::Blocking)
+            }
+            Some(Verb::Release) => Op::Release(self.lock(object, sink), Mode::Exclusive),
+            Some(Verb::Read) => Op::Read(self.variable(object, sink), Access::Plain),
+            Some(Verb::Write) => Op::Write(self.variable(object, sink), Access::Plain),
+            Some(Verb::Fork) => Op::Fork(self.thread(object, sink)?),
+            Some(Verb::Join) => Op::Join(self.thread(object, sink)?),
+            Some(Verb::Begin) => Op::Begin(None),
+            Some(Verb::End) => Op::End(None),
+            Some(Verb::Request) => Op::Request(self.lock(object, sink), Mode::Exclusive),
+            Some(Verb::Branch) => Op::Branch(None),
+            _ => return Err(format!("unknown operation {code}: RapidBin has 0 to 9")),
         };
         let site = sink.site(Location::Number(LOCATION.of(word)));
         Ok(Event::new(thread, op, site))
@@ -135,4 +153,32 @@ impl Decoder {
         let add = || sink.builder().lock(&format!("L{number}"));
         *self.locks.entry(number).or_insert_with(add)
     }
+}
+
+pub(super) fn write_header(
+    out: &mut dyn Write,
+    [threads, locks, variables]: [u64; 3],
+    events: usize,
+) -> io::Result<()> {
+    out.write_all(&(threads as u16).to_be_bytes())?;
+    out.write_all(&(locks as u32).to_be_bytes())?;
+    out.write_all(&(variables as u32).to_be_bytes())?;
+    out.write_all(&(events as u64).to_be_bytes())
+}
+
+/// Each number must fit its field.
+pub(super) fn write_event(
+    out: &mut dyn Write,
+    thread: u64,
+    verb: Verb,
+    object: u64,
+    location: u64,
+) -> io::Result<()> {
+    let code = VERBS.iter().position(|&known| known == verb);
+    let code = code.expect("other operations have been lowered") as u64;
+    let word = thread << THREAD.shift
+        | code << OPERATION.shift
+        | object << OBJECT.shift
+        | location << LOCATION.shift;
+    out.write_all(&word.to_be_bytes())
 }

@@ -74,27 +74,10 @@ pub(super) fn waiting(run: &Run, event: EventId) -> String {
 /// The event as STD spells it, as in `w(x)`, with names of the same style for what STD lacks.
 pub(super) fn notation(run: &Run, event: EventId) -> String {
     let op = run[event].op;
-    let name = match op {
-        Op::Read(..) => "r",
-        Op::Write(..) => "w",
-        Op::Rmw(..) => "rmw",
-        Op::Acquire(..) => "acq",
-        Op::Release(..) => "rel",
-        Op::Request(..) => "req",
-        Op::Refused(..) => "refused",
-        Op::Fork(_) => "fork",
-        Op::Join(_) => "join",
-        Op::Send(_) => "send",
-        Op::Recv(_) => "recv",
-        Op::Enter(..) => "enter",
-        Op::Exit(_) => "exit",
-        Op::Begin(_) => "begin",
-        Op::End(_) => "end",
-        Op::Branch(_) => "branch",
-        Op::Mark(_) => "mark",
-        Op::Fence(order) => return format!("fence({order:?})"),
-        Op::Drop(_) => "drop",
-    };
+    let name = op.name();
+    if let Op::Fence(order) = op {
+        return format!("{name}({order:?})");
+    }
     match (run.object_name(op), op.lock()) {
         (Some(object), Some((_, Mode::Shared))) => format!("{name}({}) shared", Name(object)),
         (Some(object), _) => format!("{name}({})", Name(object)),

@@ -69,6 +69,31 @@ pub enum Op {
 }
 
 impl Op {
+    /// As STD spells it, with names of the same style for what STD lacks.
+    pub(crate) const fn name(self) -> &'static str {
+        match self {
+            Op::Read(..) => "r",
+            Op::Write(..) => "w",
+            Op::Rmw(..) => "rmw",
+            Op::Acquire(..) => "acq",
+            Op::Release(..) => "rel",
+            Op::Request(..) => "req",
+            Op::Refused(..) => "refused",
+            Op::Fork(_) => "fork",
+            Op::Join(_) => "join",
+            Op::Send(_) => "send",
+            Op::Recv(_) => "recv",
+            Op::Enter(..) => "enter",
+            Op::Exit(_) => "exit",
+            Op::Begin(_) => "begin",
+            Op::End(_) => "end",
+            Op::Branch(_) => "branch",
+            Op::Mark(_) => "mark",
+            Op::Fence(_) => "fence",
+            Op::Drop(_) => "drop",
+        }
+    }
+
     /// The variable that this reads or writes, and how.
     #[inline]
     pub const fn access(self) -> Option<(VariableId, Access)> {

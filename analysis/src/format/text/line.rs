@@ -2,19 +2,20 @@
 
 use crate::Location;
 use crate::format::error::quote;
+use crate::format::limits;
 
 /// The parts of an event's line. Those left out are empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Fields<'a> {
-    pub(crate) thread: &'a str,
-    pub(crate) verb: Verb,
-    pub(crate) object: &'a str,
-    pub(crate) location: &'a str,
+pub(in crate::format) struct Fields<'a> {
+    pub(in crate::format) thread: &'a str,
+    pub(in crate::format) verb: Verb,
+    pub(in crate::format) object: &'a str,
+    pub(in crate::format) location: &'a str,
 }
 
 /// An operation that STD can spell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Verb {
+pub(in crate::format) enum Verb {
     Read,
     Write,
     Rmw,
@@ -54,7 +55,7 @@ impl Verb {
         found.map(|&(verb, _)| verb)
     }
 
-    pub(crate) fn name(self) -> &'static str {
+    pub(in crate::format) fn name(self) -> &'static str {
         VERBS[self as usize].1
     }
 
@@ -63,14 +64,18 @@ impl Verb {
     }
 }
 
-/// Drops spaces, and what editors leave unseen: byte-order marks, zero-width spaces, and the
+/// Spaces, and what editors leave unseen: byte-order marks, zero-width spaces, and the
 /// end-of-file mark of DOS.
+fn is_blank(character: char) -> bool {
+    character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}' | '\x1a')
+}
+
 pub(super) fn trim(text: &str) -> &str {
-    text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a'))
+    text.trim_matches(is_blank)
 }
 
 /// The event on a line, or `None` if it is blank or a comment.
-pub(crate) fn parse(line: &str) -> Result<Option<Fields<'_>>, String> {
+pub(in crate::format) fn parse(line: &str) -> Result<Option<Fields<'_>>, String> {
     if line.contains('\0') {
         return Err("a NUL byte, which STD text never has".to_owned());
     }
@@ -194,4 +199,26 @@ fn source_location(text: &str) -> Option<Location<'_>> {
     let (file, line) = rest.rsplit_once(':')?;
     let (line, column) = (number(line)?, number(column)?);
     (file.contains('.')).then_some(Location::Source { file, line, column })
+}
+
+/// The nearest to `name` that both we and RAPID read back unchanged.
+pub(in crate::format) fn spell(name: &str) -> String {
+    /// In characters. Two names this long fit in a line.
+    const LONGEST: usize = limits::LINE / 16;
+    let name = &name[..name
+        .char_indices()
+        .nth(LONGEST)
+        .map_or(name.len(), |(at, _)| at)];
+    let keeps_brackets = is_balanced(name);
+    let spell = |(at, character)| match character {
+        '|' => '_',
+        '#' | '"' if at == 0 => '_',
+        '(' | ')' if !keeps_brackets => '_',
+        _ if is_blank(character) || character.is_control() => '_',
+        _ => character,
+    };
+    match name {
+        "" => "_".to_owned(),
+        _ => name.char_indices().map(spell).collect(),
+    }
 }

@@ -11,7 +11,8 @@ use memchr::{memchr2, memrchr2};
 
 pub(super) use encoding::is_text;
 use heading::Heading;
-use line::{Fields, Verb};
+use line::Fields;
+pub(super) use line::{Verb, spell};
 
 use super::error::{Fault, Position, quote};
 use super::input::Input;
