@@ -1,5 +1,6 @@
 //! A tracked variable.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::time::Instant;
 
 use graintrace_analysis::Access;
@@ -13,6 +14,10 @@ use super::{Action, Name, Site, Step, Touch, Turn, local};
 /// Only the closure of [`access`](Self::access) may run user code or take other steps, and a
 /// variable that is used in that way takes no `note` or `peek`.
 pub(crate) struct Var<S: ?Sized>(Object<S>);
+
+// A panic leaves no step half done.
+impl<S: ?Sized> UnwindSafe for Var<S> {}
+impl<S: ?Sized> RefUnwindSafe for Var<S> {}
 
 impl<S> Var<S> {
     pub(crate) const fn new(name: Name, state: S) -> Self {
@@ -92,8 +97,16 @@ impl<S: ?Sized> Var<S> {
     /// Records an access that is no scheduling point.
     #[inline]
     pub(crate) fn note(&self, site: Site, touch: Touch) {
-        let track = &mut self.0.inner.lock().track;
-        track.log(&self.0.name, Action::Touch(touch), site);
+        self.note_with(site, touch, |_| ());
+    }
+
+    /// A [`note`](Self::note) that reaches the state.
+    #[inline]
+    pub(crate) fn note_with<R>(&self, site: Site, touch: Touch, f: impl FnOnce(&mut S) -> R) -> R {
+        let inner = &mut *self.0.inner.lock();
+        inner.track.log(&self.0.name, Action::Touch(touch), site);
+        self.wake_after(touch);
+        f(&mut inner.state)
     }
 
     /// Reaches the state unrecorded, and wakes nobody.

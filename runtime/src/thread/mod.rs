@@ -1,0 +1,32 @@
+//! Mirrors of [`std::thread`]. A thread started here belongs to its parent's recording.
+
+mod current;
+mod local;
+mod scope;
+pub(crate) mod slots;
+mod spawn;
+
+use std::panic::Location;
+use std::time::Duration;
+
+#[doc(no_inline)]
+pub use std::thread::{Result, available_parallelism, panicking};
+
+pub use current::{Thread, ThreadId, current, park, park_timeout};
+pub use local::{AccessError, LocalKey};
+pub use scope::{Scope, ScopedJoinHandle, scope};
+pub use spawn::{Builder, JoinHandle, spawn};
+
+use crate::rt;
+
+/// Lets other threads run. Under `check` and loom, a spin loop needs it to make progress.
+#[track_caller]
+pub fn yield_now() {
+    rt::yield_now(Location::caller());
+}
+
+/// Sleeps, which orders nothing. Under `check` and loom it takes no real time.
+#[track_caller]
+pub fn sleep(dur: Duration) {
+    rt::sleep(Location::caller(), dur);
+}

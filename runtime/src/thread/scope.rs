@@ -1,0 +1,147 @@
+//! Scoped threads.
+
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::panic::{AssertUnwindSafe, Location, RefUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{fmt, io};
+
+use parking_lot::Mutex;
+
+use super::spawn::{Life, Phase};
+use super::{Builder, JoinHandle, Result, Thread, ThreadId};
+use crate::rt::Site;
+
+/// Starts threads that may borrow from outside [`scope`].
+pub struct Scope<'scope, 'env: 'scope> {
+    /// The threads that no handle has joined, in an order that no schedule changes.
+    unjoined: Mutex<BTreeMap<Place, Arc<Life>>>,
+    scope: PhantomData<&'scope mut &'scope ()>,
+    env: PhantomData<&'env mut &'env ()>,
+}
+
+/// Threads whose parents were not started here can share a lineage, but never an id.
+type Place = (Vec<u32>, u64);
+
+fn place(thread: &Thread) -> Place {
+    let ThreadId(id) = thread.id();
+    (thread.lineage().to_vec(), id)
+}
+
+impl RefUnwindSafe for Scope<'_, '_> {}
+
+/// Runs `f`, and then joins every thread that it started in the scope.
+///
+/// # Panics
+///
+/// If one of those threads panicked, and no handle joined it.
+#[track_caller]
+pub fn scope<'env, F, T>(f: F) -> T
+where
+    F: for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> T,
+{
+    let scope = Scope {
+        unjoined: Mutex::new(BTreeMap::new()),
+        scope: PhantomData,
+        env: PhantomData,
+    };
+    let result = catch_unwind(AssertUnwindSafe(|| f(&scope)));
+    let any_panicked = scope.join_all(Location::caller());
+    match result {
+        Err(payload) => resume_unwind(payload),
+        Ok(_) if any_panicked => panic!("a scoped thread panicked"),
+        Ok(value) => value,
+    }
+}
+
+impl<'scope> Scope<'scope, '_> {
+    /// Starts a thread.
+    ///
+    /// # Panics
+    ///
+    /// If the system cannot start one.
+    #[track_caller]
+    pub fn spawn<F, T>(&'scope self, f: F) -> ScopedJoinHandle<'scope, T>
+    where
+        F: FnOnce() -> T + Send + 'scope,
+        T: Send + 'scope,
+    {
+        Builder::new().spawn_scoped(self, f).expect("failed to spawn thread")
+    }
+
+    /// Returns whether a thread panicked that no handle joined.
+    fn join_all(&self, site: Site) -> bool {
+        let next = || self.unjoined.lock().pop_first();
+        let mut panicked = Vec::new();
+        while let Some((_, life)) = next() {
+            // If a handle is joining it, then from a thread that this loop waits for.
+            life.join(site);
+            if life.phase.peek(|phase| *phase == Phase::Panicked) {
+                panicked.push(life);
+            }
+        }
+        panicked.iter().any(|life| !life.claimed.load(Relaxed))
+    }
+}
+
+impl Builder {
+    /// Starts the thread in a scope.
+    #[track_caller]
+    pub fn spawn_scoped<'scope, 'env, F, T>(
+        self,
+        scope: &'scope Scope<'scope, 'env>,
+        f: F,
+    ) -> io::Result<ScopedJoinHandle<'scope, T>>
+    where
+        F: FnOnce() -> T + Send + 'scope,
+        T: Send + 'scope,
+    {
+        // SAFETY: `scope` does not return before the thread has ended. Whoever calls this is
+        // inside the scope or is one of its threads, so the scope sees the new entry in time.
+        let handle = unsafe { self.spawn_unchecked(f) }?;
+        scope.unjoined.lock().insert(place(handle.thread()), Arc::clone(&handle.life));
+        Ok(ScopedJoinHandle { handle, unjoined: &scope.unjoined })
+    }
+}
+
+/// The right to join a scoped thread before its scope does.
+pub struct ScopedJoinHandle<'scope, T> {
+    handle: JoinHandle<T>,
+    unjoined: &'scope Mutex<BTreeMap<Place, Arc<Life>>>,
+}
+
+impl<T> ScopedJoinHandle<'_, T> {
+    /// The thread.
+    #[must_use]
+    pub fn thread(&self) -> &Thread {
+        self.handle.thread()
+    }
+
+    /// Waits for the thread to end, and returns its result, or what it panicked with.
+    #[track_caller]
+    pub fn join(self) -> Result<T> {
+        let place = place(self.thread());
+        let result = self.handle.join();
+        let _joined = self.unjoined.lock().remove(&place);
+        result
+    }
+
+    /// Whether its closure has returned or panicked.
+    #[track_caller]
+    pub fn is_finished(&self) -> bool {
+        self.handle.is_finished()
+    }
+}
+
+impl fmt::Debug for Scope<'_, '_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scope").finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for ScopedJoinHandle<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScopedJoinHandle").finish_non_exhaustive()
+    }
+}
