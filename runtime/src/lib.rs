@@ -3,10 +3,13 @@
 mod collect;
 mod edge;
 mod handle;
+mod mechanism;
 mod record;
 #[allow(dead_code, unused_imports)]
 mod rt;
 mod shared;
+pub mod sync;
+pub mod thread;
 
 #[doc(hidden)]
 #[path = "private.rs"]

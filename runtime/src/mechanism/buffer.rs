@@ -55,7 +55,12 @@ impl<T> Buffer<T> {
         self.capacity
     }
 
-    pub(crate) fn send(&self, site: Site, message: T, patience: Patience) -> Result<(), (Refusal, T)> {
+    pub(crate) fn send(
+        &self,
+        site: Site,
+        message: T,
+        patience: Patience,
+    ) -> Result<(), (Refusal, T)> {
         let slot = match (patience, self.capacity) {
             (Forever, _) | (_, None) => self.claim_then_wait(site),
             _ => self.wait_then_claim(site, patience),
@@ -72,7 +77,9 @@ impl<T> Buffer<T> {
         let oldest = room.and_then(|room| {
             let reached = |head: &Arc<Slot<T>>| head.index >= room.index;
             let claim = |head: &mut _| claim_head(head, room.index);
-            self.head.once(site, RMW, reached, claim)?.take(site, Forever)?
+            self.head
+                .once(site, RMW, reached, claim)?
+                .take(site, Forever)?
         });
         // Only a channel's slots close, and a channel does not displace.
         slot.fill(site, message).err().or(oldest)
@@ -89,8 +96,12 @@ impl<T> Buffer<T> {
     }
 
     fn claim_then_wait(&self, site: Site) -> Result<Arc<Slot<T>>, Refusal> {
-        let claim = |tail: &mut Tail<T>| changed_if_some((!tail.disconnected).then(|| self.claim(tail)));
-        let (slot, room) = self.tail.step(site, RMW, claim).ok_or(Refusal::Disconnected)?;
+        let claim =
+            |tail: &mut Tail<T>| changed_if_some((!tail.disconnected).then(|| self.claim(tail)));
+        let (slot, room) = self
+            .tail
+            .step(site, RMW, claim)
+            .ok_or(Refusal::Disconnected)?;
         match room.and_then(|room| room.wait_until_taken(site, Forever)) {
             Some(Found::Closed) => Err(Refusal::Disconnected),
             _ => Ok(slot),
@@ -158,7 +169,10 @@ impl<T> Buffer<T> {
                 Some(Found::Open) => {}
                 None => self.expect_message(site, &slot)?,
             }
-            if let Some(slot) = self.head.step(site, RMW, |head| claim_head(head, slot.index)) {
+            if let Some(slot) = self
+                .head
+                .step(site, RMW, |head| claim_head(head, slot.index))
+            {
                 return Ok(slot);
             }
         }
@@ -166,11 +180,12 @@ impl<T> Buffer<T> {
 
     /// Succeeds if a sender has claimed the empty slot, and so is about to fill it.
     fn expect_message(&self, site: Site, slot: &Slot<T>) -> Result<(), Refusal> {
-        self.tail.read(site, |tail| match tail.slot.index > slot.index {
-            true => Ok(()),
-            false if tail.disconnected => Err(Refusal::Disconnected),
-            false => Err(Refusal::NotNow),
-        })
+        self.tail
+            .read(site, |tail| match tail.slot.index > slot.index {
+                true => Ok(()),
+                false if tail.disconnected => Err(Refusal::Disconnected),
+                false => Err(Refusal::NotNow),
+            })
     }
 
     fn head_index(&self, site: Site) -> u64 {

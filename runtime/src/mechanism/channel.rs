@@ -32,7 +32,10 @@ impl<T> RefUnwindSafe for Channel<T> {}
 
 /// A channel named after the caller's line.
 #[track_caller]
-pub(crate) fn channel<T>(capacity: Option<usize>, lone_receiver: bool) -> (Sending<T>, Receiving<T>) {
+pub(crate) fn channel<T>(
+    capacity: Option<usize>,
+    lone_receiver: bool,
+) -> (Sending<T>, Receiving<T>) {
     let (name, made_at) = (Name::here(), Location::caller());
     let channel = Arc::new(Channel {
         flavor: match capacity {
@@ -147,7 +150,12 @@ impl<T> Clone for Receiving<T> {
 
 impl<T> Drop for Receiving<T> {
     fn drop(&mut self) {
-        let (Channel { flavor, receivers, .. }, site) = (&*self.channel, self.made_at);
+        let (
+            Channel {
+                flavor, receivers, ..
+            },
+            site,
+        ) = (&*self.channel, self.made_at);
         if !receivers.remove(site) {
             return;
         }

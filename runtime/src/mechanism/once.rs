@@ -52,7 +52,8 @@ impl Gate {
 
     /// Waits until an attempt has succeeded, or, `or_poisoned`, has failed. True for success.
     pub(crate) fn wait(&self, site: Site, or_poisoned: bool) -> bool {
-        let over = |state: &State| *state == State::Done || or_poisoned && *state == State::Poisoned;
+        let over =
+            |state: &State| *state == State::Done || or_poisoned && *state == State::Poisoned;
         (self.0).once(site, READ, over, |state| (*state == State::Done, READ))
     }
 }
@@ -89,7 +90,11 @@ impl<T: UnwindSafe> UnwindSafe for OnceValue<T> {}
 impl<T> OnceValue<T> {
     #[track_caller]
     pub(crate) const fn new(value: Option<T>) -> Self {
-        let state = if value.is_some() { State::Done } else { State::Untried };
+        let state = if value.is_some() {
+            State::Done
+        } else {
+            State::Untried
+        };
         Self {
             gate: Gate(Var::new(Name::here(), state)),
             value: UnsafeCell::new(value),
@@ -115,7 +120,11 @@ impl<T> OnceValue<T> {
         unsafe { self.finished() }
     }
 
-    pub(crate) fn get_or_try_init<E>(&self, site: Site, f: impl FnOnce() -> Result<T, E>) -> Result<&T, E> {
+    pub(crate) fn get_or_try_init<E>(
+        &self,
+        site: Site,
+        f: impl FnOnce() -> Result<T, E>,
+    ) -> Result<&T, E> {
         if let Some(attempt) = self.gate.attempt(site) {
             let value = f()?;
             // SAFETY: this is the only attempt, and nobody reads before one has succeeded.
@@ -133,7 +142,10 @@ impl<T> OnceValue<T> {
 
     pub(crate) fn try_insert(&self, site: Site, value: T) -> Result<&T, (&T, T)> {
         let mut offered = Some(value);
-        match (self.get_or_try_init(site, || offered.take().ok_or(())), offered) {
+        match (
+            self.get_or_try_init(site, || offered.take().ok_or(())),
+            offered,
+        ) {
             (Ok(stored), None) => Ok(stored),
             (Ok(stored), Some(value)) => Err((stored, value)),
             (Err(()), _) => unreachable!("the value is offered only once"),
@@ -146,7 +158,9 @@ impl<T> OnceValue<T> {
     }
 
     pub(crate) fn take(&mut self, site: Site) -> Option<T> {
-        self.gate.0.note_with(site, RMW, |state| *state = State::Untried);
+        self.gate
+            .0
+            .note_with(site, RMW, |state| *state = State::Untried);
         self.value.get_mut().take()
     }
 }

@@ -54,7 +54,13 @@ impl ReadWriteLock {
     }
 
     /// Changes the section's mode, or leaves it as it was and returns false.
-    pub(crate) fn convert(&self, section: &mut Section<'_>, site: Site, to: Mode, patience: Patience) -> bool {
+    pub(crate) fn convert(
+        &self,
+        section: &mut Section<'_>,
+        site: Site,
+        to: Mode,
+        patience: Patience,
+    ) -> bool {
         let from = section.mode();
         self.converting.write(site, |up| *up = true);
         section.close(site);
@@ -71,7 +77,12 @@ impl ReadWriteLock {
     }
 
     /// Gives up the section while `f` runs, and has it again afterwards even if `f` panics.
-    pub(crate) fn unlocked<R>(&self, section: &mut Section<'_>, site: Site, f: impl FnOnce() -> R) -> R {
+    pub(crate) fn unlocked<R>(
+        &self,
+        section: &mut Section<'_>,
+        site: Site,
+        f: impl FnOnce() -> R,
+    ) -> R {
         section.unlocked_until(site, f, |section| {
             section.reopen(site, section.mode(), Patience::Forever);
             if section.mode() == Exclusive {

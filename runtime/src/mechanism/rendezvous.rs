@@ -65,7 +65,10 @@ impl<T> Rendezvous<T> {
         if let Some(outcome) = signal.take(site, patience) {
             return outcome;
         }
-        match self.state.step(site, RMW, |state| state.waiting.leave(signal)) {
+        match self
+            .state
+            .step(site, RMW, |state| state.waiting.leave(signal))
+        {
             Some(mine) => Err((Refusal::NotNow, mine)),
             // A peer came at the last moment, and is about to say so.
             None => self.wait(site, signal, Patience::Forever),

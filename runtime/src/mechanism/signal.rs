@@ -19,7 +19,9 @@ impl<M> Signal<M> {
     }
 
     pub(super) fn take(&self, site: Site, patience: Patience) -> Option<M> {
-        (self.0).when(site, READ, patience, Option::is_some, |slot| (slot.take(), READ))?
+        (self.0).when(site, READ, patience, Option::is_some, |slot| {
+            (slot.take(), READ)
+        })?
     }
 }
 
@@ -38,7 +40,10 @@ impl<M, B> Line<M, B> {
     /// Takes a waiter out of the line, unless another thread already has.
     pub(super) fn leave(&mut self, signal: &Signal<M>) -> (Option<B>, Touch) {
         let at = (self.0.iter()).position(|(other, _)| Arc::ptr_eq(&other.0, &signal.0));
-        changed_if_some(at.and_then(|at| self.0.remove(at)).map(|(_, brought)| brought))
+        changed_if_some(
+            at.and_then(|at| self.0.remove(at))
+                .map(|(_, brought)| brought),
+        )
     }
 }
 

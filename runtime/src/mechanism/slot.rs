@@ -40,7 +40,8 @@ impl<T> Slot<T> {
     }
 
     pub(super) fn next(&self) -> &Arc<Self> {
-        self.next.get_or_init(|| Self::new(self.name, self.index + 1))
+        self.next
+            .get_or_init(|| Self::new(self.name, self.index + 1))
     }
 
     /// Moves a cursor on, and returns the slot that it was at.
@@ -62,15 +63,22 @@ impl<T> Slot<T> {
 
     /// `None` if patience ran out, and `Some(None)` if the slot is closed.
     pub(super) fn take(&self, site: Site, patience: Patience) -> Option<Option<T>> {
-        (self.content).when(site, RMW, patience, Content::has_arrived, |content| match content {
-            Content::Closed => (None, READ),
-            _ => (content.replace(Content::Taken), RMW),
-        })
+        (self.content).when(
+            site,
+            RMW,
+            patience,
+            Content::has_arrived,
+            |content| match content {
+                Content::Closed => (None, READ),
+                _ => (content.replace(Content::Taken), RMW),
+            },
+        )
     }
 
     /// Returns the message that it held.
     pub(super) fn close(&self, site: Site) -> Option<T> {
-        self.content.modify(site, |content| content.replace(Content::Closed))
+        self.content
+            .modify(site, |content| content.replace(Content::Closed))
     }
 
     pub(super) fn wait_for_message(&self, site: Site, patience: Patience) -> Option<Found> {
@@ -106,7 +114,10 @@ impl<T> Content<T> {
 /// Frees the chain in a loop, since it can be far longer than the stack is deep.
 impl<T> Drop for Slot<T> {
     fn drop(&mut self) {
-        drop(self.content.peek(|content| content.replace(Content::Closed)));
+        drop(
+            self.content
+                .peek(|content| content.replace(Content::Closed)),
+        );
         let mut next = self.next.take();
         while let Some(mut slot) = next.and_then(Arc::into_inner) {
             next = slot.next.take();

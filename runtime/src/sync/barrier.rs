@@ -38,7 +38,8 @@ impl Barrier {
         if is_leader {
             self.rounds.modify(site, |rounds| *rounds += 1);
         } else {
-            self.rounds.wait_until(site, |&rounds| rounds > earlier / self.threads);
+            self.rounds
+                .wait_until(site, |&rounds| rounds > earlier / self.threads);
         }
         BarrierWaitResult(is_leader)
     }
@@ -56,6 +57,8 @@ opaque_debug!(Barrier);
 
 impl fmt::Debug for BarrierWaitResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("BarrierWaitResult").field("is_leader", &self.0).finish()
+        f.debug_struct("BarrierWaitResult")
+            .field("is_leader", &self.0)
+            .finish()
     }
 }

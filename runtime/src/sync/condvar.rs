@@ -37,13 +37,18 @@ impl Condvar {
     #[track_caller]
     pub fn wait<'a, T>(&self, mut guard: MutexGuard<'a, T>) -> LockResult<MutexGuard<'a, T>> {
         let site = Location::caller();
-        self.0.wait(&mut guard.guard.section, site, Patience::Forever);
+        self.0
+            .wait(&mut guard.guard.section, site, Patience::Forever);
         guard.poison.check(site, guard)
     }
 
     /// Waits for as long as `condition` holds.
     #[track_caller]
-    pub fn wait_while<'a, T, F>(&self, mut guard: MutexGuard<'a, T>, mut condition: F) -> LockResult<MutexGuard<'a, T>>
+    pub fn wait_while<'a, T, F>(
+        &self,
+        mut guard: MutexGuard<'a, T>,
+        mut condition: F,
+    ) -> LockResult<MutexGuard<'a, T>>
     where
         F: FnMut(&mut T) -> bool,
     {
@@ -55,7 +60,11 @@ impl Condvar {
 
     /// Like [`wait`](Self::wait), for at most `dur`.
     #[track_caller]
-    pub fn wait_timeout<'a, T>(&self, guard: MutexGuard<'a, T>, dur: Duration) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
+    pub fn wait_timeout<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        dur: Duration,
+    ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
         self.wait_with(guard, within(dur))
     }
 
@@ -84,7 +93,9 @@ impl Condvar {
     fn wait_with<'a, T>(&self, mut guard: MutexGuard<'a, T>, patience: Patience) -> Waited<'a, T> {
         let site = Location::caller();
         let timed_out = self.0.wait(&mut guard.guard.section, site, patience);
-        guard.poison.check(site, (guard, WaitTimeoutResult(timed_out)))
+        guard
+            .poison
+            .check(site, (guard, WaitTimeoutResult(timed_out)))
     }
 
     /// Wakes the thread that has waited longest, if any.

@@ -12,7 +12,9 @@ use std::time::Duration;
 #[doc(no_inline)]
 pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, TrySendError};
 
-use crate::mechanism::{self, Receiving, Refusal, Sending, opaque_debug, receiver_iterators, within};
+use crate::mechanism::{
+    self, Receiving, Refusal, Sending, opaque_debug, receiver_iterators, within,
+};
 use crate::rt::{Patience, Site};
 
 /// A channel that holds any number of messages.
@@ -46,7 +48,9 @@ impl<T> Sender<T> {
     /// Sends without waiting. Fails if the receiver has gone.
     #[track_caller]
     pub fn send(&self, t: T) -> Result<(), SendError<T>> {
-        self.0.send(t, Patience::Forever).map_err(|(_, t)| SendError(t))
+        self.0
+            .send(t, Patience::Forever)
+            .map_err(|(_, t)| SendError(t))
     }
 }
 
@@ -54,16 +58,20 @@ impl<T> SyncSender<T> {
     /// Waits for room and sends. Fails if the receiver has gone.
     #[track_caller]
     pub fn send(&self, t: T) -> Result<(), SendError<T>> {
-        self.0.send(t, Patience::Forever).map_err(|(_, t)| SendError(t))
+        self.0
+            .send(t, Patience::Forever)
+            .map_err(|(_, t)| SendError(t))
     }
 
     /// Sends if there is room now.
     #[track_caller]
     pub fn try_send(&self, t: T) -> Result<(), TrySendError<T>> {
-        self.0.send(t, Patience::Try).map_err(|(refusal, t)| match refusal {
-            Refusal::NotNow => TrySendError::Full(t),
-            Refusal::Disconnected => TrySendError::Disconnected(t),
-        })
+        self.0
+            .send(t, Patience::Try)
+            .map_err(|(refusal, t)| match refusal {
+                Refusal::NotNow => TrySendError::Full(t),
+                Refusal::Disconnected => TrySendError::Disconnected(t),
+            })
     }
 }
 
@@ -71,25 +79,31 @@ impl<T> Receiver<T> {
     /// Waits for a message. Fails once the channel is empty and every sender has gone.
     #[track_caller]
     pub fn recv(&self) -> Result<T, RecvError> {
-        self.0.receive(Location::caller(), Patience::Forever).map_err(|_| RecvError)
+        self.0
+            .receive(Location::caller(), Patience::Forever)
+            .map_err(|_| RecvError)
     }
 
     /// Takes a message if there is one now.
     #[track_caller]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        self.0.receive(Location::caller(), Patience::Try).map_err(|refusal| match refusal {
-            Refusal::NotNow => TryRecvError::Empty,
-            Refusal::Disconnected => TryRecvError::Disconnected,
-        })
+        self.0
+            .receive(Location::caller(), Patience::Try)
+            .map_err(|refusal| match refusal {
+                Refusal::NotNow => TryRecvError::Empty,
+                Refusal::Disconnected => TryRecvError::Disconnected,
+            })
     }
 
     /// Waits for a message, for at most `timeout`.
     #[track_caller]
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
-        self.0.receive(Location::caller(), within(timeout)).map_err(|refusal| match refusal {
-            Refusal::NotNow => RecvTimeoutError::Timeout,
-            Refusal::Disconnected => RecvTimeoutError::Disconnected,
-        })
+        self.0
+            .receive(Location::caller(), within(timeout))
+            .map_err(|refusal| match refusal {
+                Refusal::NotNow => RecvTimeoutError::Timeout,
+                Refusal::Disconnected => RecvTimeoutError::Disconnected,
+            })
     }
 }
 

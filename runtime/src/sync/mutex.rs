@@ -46,7 +46,8 @@ impl<T: ?Sized> Mutex<T> {
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
         let site = Location::caller();
         let section = self.raw.enter(site, Mode::Exclusive, Patience::Try);
-        self.poison.check_try(site, section.map(|section| self.guard(section)))
+        self.poison
+            .check_try(site, section.map(|section| self.guard(section)))
     }
 
     fn guard<'a>(&'a self, section: Section<'a>) -> MutexGuard<'a, T> {

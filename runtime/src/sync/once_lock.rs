@@ -34,6 +34,9 @@ impl<T: fmt::Debug, F> fmt::Debug for LazyLock<T, F> {
 fn debug(f: &mut fmt::Formatter<'_>, name: &str, value: Option<&impl fmt::Debug>) -> fmt::Result {
     match value {
         Some(value) => f.debug_tuple(name).field(value).finish(),
-        None => f.debug_tuple(name).field(&format_args!("<uninit>")).finish(),
+        None => f
+            .debug_tuple(name)
+            .field(&format_args!("<uninit>"))
+            .finish(),
     }
 }

@@ -67,7 +67,9 @@ impl Poison {
             Err(TryLockError::Poisoned(error)) => fields.field("data", error.get_ref()),
             Err(TryLockError::WouldBlock) => fields.field("data", locked),
         };
-        fields.field("poisoned", &self.up.load(Relaxed)).finish_non_exhaustive()
+        fields
+            .field("poisoned", &self.up.load(Relaxed))
+            .finish_non_exhaustive()
     }
 }
 

@@ -41,7 +41,8 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         let site = Location::caller();
-        self.poison.check(site, self.reader(self.lock.lock(site, Shared)))
+        self.poison
+            .check(site, self.reader(self.lock.lock(site, Shared)))
     }
 
     /// Takes shared access if that needs no wait. Fails if it does, or the lock is poisoned.
@@ -49,14 +50,16 @@ impl<T: ?Sized> RwLock<T> {
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
         let site = Location::caller();
         let section = self.lock.enter(site, Shared, Patience::Try);
-        self.poison.check_try(site, section.map(|section| self.reader(section)))
+        self.poison
+            .check_try(site, section.map(|section| self.reader(section)))
     }
 
     /// Waits for exclusive access. Fails if the lock is poisoned.
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
         let site = Location::caller();
-        self.poison.check(site, self.writer(self.lock.lock(site, Exclusive)))
+        self.poison
+            .check(site, self.writer(self.lock.lock(site, Exclusive)))
     }
 
     /// Takes exclusive access if that needs no wait. Fails if it does, or the lock is poisoned.
@@ -64,7 +67,8 @@ impl<T: ?Sized> RwLock<T> {
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
         let site = Location::caller();
         let section = self.lock.enter(site, Exclusive, Patience::Try);
-        self.poison.check_try(site, section.map(|section| self.writer(section)))
+        self.poison
+            .check_try(site, section.map(|section| self.writer(section)))
     }
 
     fn reader<'a>(&'a self, section: Section<'a>) -> RwLockReadGuard<'a, T> {
@@ -89,7 +93,8 @@ poisoning_lock!(RwLock, lock.raw);
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     #[track_caller]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.poison.debug(f, "RwLock", &format_args!("<locked>"), self.try_read())
+        self.poison
+            .debug(f, "RwLock", &format_args!("<locked>"), self.try_read())
     }
 }
 

@@ -54,7 +54,9 @@ impl Thread {
     /// Ends the thread's [`park`], or its next one.
     #[track_caller]
     pub fn unpark(&self) {
-        self.0.unparked.write(Location::caller(), |token| *token = true);
+        self.0
+            .unparked
+            .write(Location::caller(), |token| *token = true);
     }
 
     /// Its id.
@@ -73,7 +75,10 @@ impl Thread {
 impl fmt::Debug for Thread {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Thread");
-        fields.field("id", &self.id()).field("name", &self.name()).finish_non_exhaustive()
+        fields
+            .field("id", &self.id())
+            .field("name", &self.name())
+            .finish_non_exhaustive()
     }
 }
 

@@ -57,7 +57,8 @@ impl<T: 'static> LocalKey<T> {
     /// If the value has been destroyed.
     #[track_caller]
     pub fn with<F: FnOnce(&T) -> R, R>(&'static self, f: F) -> R {
-        f(&alive(self.value(self.init)))
+        let value = alive(self.value(self.init));
+        f(&value)
     }
 
     /// Like [`with`](Self::with), but fails if the value has been destroyed.

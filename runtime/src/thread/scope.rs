@@ -67,7 +67,9 @@ impl<'scope> Scope<'scope, '_> {
         F: FnOnce() -> T + Send + 'scope,
         T: Send + 'scope,
     {
-        Builder::new().spawn_scoped(self, f).expect("failed to spawn thread")
+        Builder::new()
+            .spawn_scoped(self, f)
+            .expect("failed to spawn thread")
     }
 
     /// Returns whether a thread panicked that no handle joined.
@@ -100,8 +102,14 @@ impl Builder {
         // SAFETY: `scope` does not return before the thread has ended. Whoever calls this is
         // inside the scope or is one of its threads, so the scope sees the new entry in time.
         let handle = unsafe { self.spawn_unchecked(f) }?;
-        scope.unjoined.lock().insert(place(handle.thread()), Arc::clone(&handle.life));
-        Ok(ScopedJoinHandle { handle, unjoined: &scope.unjoined })
+        scope
+            .unjoined
+            .lock()
+            .insert(place(handle.thread()), Arc::clone(&handle.life));
+        Ok(ScopedJoinHandle {
+            handle,
+            unjoined: &scope.unjoined,
+        })
     }
 }
 

@@ -56,12 +56,27 @@ pub(super) fn thread_or(make: impl FnOnce() -> Thread) -> Thread {
 
 /// `None` if the value was never made, and `Some(None)` if it has been destroyed.
 pub(super) fn find(key: usize) -> Option<Option<Rc<dyn Any>>> {
-    with(|slots| Some(slots.values.iter().rfind(|slot| slot.key == key)?.value.clone()))
+    with(|slots| {
+        Some(
+            slots
+                .values
+                .iter()
+                .rfind(|slot| slot.key == key)?
+                .value
+                .clone(),
+        )
+    })
 }
 
 pub(super) fn insert(key: usize, value: Rc<dyn Any>, has_destructor: bool) {
     let value = Some(value);
-    with(|slots| slots.values.push(Slot { key, value, has_destructor }));
+    with(|slots| {
+        slots.values.push(Slot {
+            key,
+            value,
+            has_destructor,
+        })
+    });
 }
 
 /// Makes `slots` this thread's, and returns those that it had.
@@ -72,7 +87,11 @@ pub(crate) fn swap(slots: Slots) -> Slots {
 /// Runs the destructors of this thread's values, newest first.
 pub(crate) fn destroy() {
     let newest = |slots: &mut Slots| {
-        let mut mortal = slots.values.iter_mut().rev().filter(|slot| slot.has_destructor);
+        let mut mortal = slots
+            .values
+            .iter_mut()
+            .rev()
+            .filter(|slot| slot.has_destructor);
         mortal.find_map(|slot| slot.value.take())
     };
     while let Some(value) = with(newest) {

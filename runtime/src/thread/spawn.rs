@@ -87,7 +87,8 @@ impl Builder {
         });
         let result = Arc::new(Mutex::new(None));
         let (its_life, its_result) = (Arc::clone(&life), Arc::clone(&result));
-        let body: Box<dyn FnOnce() + Send + '_> = Box::new(move || its_life.run(site, f, its_result));
+        let body: Box<dyn FnOnce() + Send + '_> =
+            Box::new(move || its_life.run(site, f, its_result));
         // SAFETY: only the lifetime changes, and the caller vouches for that.
         let body: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(body) };
         *life.spawned.lock() = Some(rt::spawn(site, self.name, self.stack_size, body)?);
@@ -122,7 +123,11 @@ impl Life {
     fn run<T>(&self, site: Site, f: impl FnOnce() -> T, result: Arc<Mutex<Option<Result<T>>>>) {
         slots::thread_or(|| self.thread.clone());
         let outcome = caught(f);
-        let phase = if outcome.is_ok() { Phase::Returned } else { Phase::Panicked };
+        let phase = if outcome.is_ok() {
+            Phase::Returned
+        } else {
+            Phase::Panicked
+        };
         *result.lock() = Some(outcome);
         self.phase.note_with(site, WRITE, |now| *now = phase);
         // Destructors run here: the result's, if the handle is gone, and the thread-locals'.
@@ -160,7 +165,9 @@ impl<T> JoinHandle<T> {
         self.life.claimed.store(true, Relaxed);
         if !self.life.join(site) {
             // The thread's scope got there first.
-            self.life.phase.wait_until(site, |phase| *phase != Phase::Running);
+            self.life
+                .phase
+                .wait_until(site, |phase| *phase != Phase::Running);
         }
         let result = self.result.lock().take();
         result.unwrap_or_else(|| Err(Box::new("the thread was stopped before it ended")))
@@ -169,7 +176,9 @@ impl<T> JoinHandle<T> {
     /// Whether its closure has returned or panicked.
     #[track_caller]
     pub fn is_finished(&self) -> bool {
-        self.life.phase.read(Location::caller(), |phase| *phase != Phase::Running)
+        self.life
+            .phase
+            .read(Location::caller(), |phase| *phase != Phase::Running)
     }
 }
 

@@ -10,7 +10,11 @@ use graintrace_analysis::Access::CompareExchange;
 use crate::rt::Touch;
 
 /// A `compare_exchange` that fails has only read.
-pub(crate) fn exchanged<V>(result: Result<V, V>, success: Ordering, failure: Ordering) -> (Result<V, V>, Touch) {
+pub(crate) fn exchanged<V>(
+    result: Result<V, V>,
+    success: Ordering,
+    failure: Ordering,
+) -> (Result<V, V>, Touch) {
     match result {
         Ok(_) => (result, Touch::Rmw(CompareExchange(success.into()))),
         Err(_) => (result, Touch::Read(CompareExchange(failure.into()))),
@@ -57,17 +61,32 @@ macro_rules! common {
         /// Replaces the value if it is `current`, and returns the one before.
         #[inline]
         #[track_caller]
-        pub fn compare_exchange(&self, current: $value, new: $value, success: Ordering, failure: Ordering) -> Result<$value, $value> {
-            self.perform(Touch::Rmw(Access::CompareExchange(success.into())), |atomic| {
-                let result = atomic.compare_exchange(current, new, success, failure);
-                methods::exchanged(result, success, failure)
-            })
+        pub fn compare_exchange(
+            &self,
+            current: $value,
+            new: $value,
+            success: Ordering,
+            failure: Ordering,
+        ) -> Result<$value, $value> {
+            self.perform(
+                Touch::Rmw(Access::CompareExchange(success.into())),
+                |atomic| {
+                    let result = atomic.compare_exchange(current, new, success, failure);
+                    methods::exchanged(result, success, failure)
+                },
+            )
         }
 
         /// The same as [`compare_exchange`](Self::compare_exchange): it never fails spuriously.
         #[inline]
         #[track_caller]
-        pub fn compare_exchange_weak(&self, current: $value, new: $value, success: Ordering, failure: Ordering) -> Result<$value, $value> {
+        pub fn compare_exchange_weak(
+            &self,
+            current: $value,
+            new: $value,
+            success: Ordering,
+            failure: Ordering,
+        ) -> Result<$value, $value> {
             self.compare_exchange(current, new, success, failure)
         }
 
@@ -86,7 +105,12 @@ macro_rules! common {
 
         /// Applies `f` in a `compare_exchange` loop, until that succeeds or `f` gives `None`.
         #[track_caller]
-        pub fn fetch_update<F>(&self, set_order: Ordering, fetch_order: Ordering, mut f: F) -> Result<$value, $value>
+        pub fn fetch_update<F>(
+            &self,
+            set_order: Ordering,
+            fetch_order: Ordering,
+            mut f: F,
+        ) -> Result<$value, $value>
         where
             F: FnMut($value) -> Option<$value>,
         {
@@ -102,14 +126,25 @@ macro_rules! common {
 
         /// The same as [`fetch_update`](Self::fetch_update).
         #[track_caller]
-        pub fn try_update(&self, set_order: Ordering, fetch_order: Ordering, f: impl FnMut($value) -> Option<$value>) -> Result<$value, $value> {
+        pub fn try_update(
+            &self,
+            set_order: Ordering,
+            fetch_order: Ordering,
+            f: impl FnMut($value) -> Option<$value>,
+        ) -> Result<$value, $value> {
             self.fetch_update(set_order, fetch_order, f)
         }
 
         /// Applies `f` in a `compare_exchange` loop, and returns the value before.
         #[track_caller]
-        pub fn update(&self, set_order: Ordering, fetch_order: Ordering, mut f: impl FnMut($value) -> $value) -> $value {
-            let (Ok(before) | Err(before)) = self.fetch_update(set_order, fetch_order, |v| Some(f(v)));
+        pub fn update(
+            &self,
+            set_order: Ordering,
+            fetch_order: Ordering,
+            mut f: impl FnMut($value) -> $value,
+        ) -> $value {
+            let (Ok(before) | Err(before)) =
+                self.fetch_update(set_order, fetch_order, |v| Some(f(v)));
             before
         }
     };
