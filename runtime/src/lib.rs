@@ -3,6 +3,7 @@
 mod collect;
 mod edge;
 mod handle;
+#[allow(dead_code, unused_imports)]
 mod mechanism;
 mod record;
 #[allow(dead_code, unused_imports)]
@@ -10,6 +11,7 @@ mod rt;
 mod shared;
 pub mod sync;
 pub mod thread;
+mod traced;
 
 #[doc(hidden)]
 #[path = "private.rs"]
@@ -24,3 +26,8 @@ pub use graintrace_analysis::{
 pub use handle::Handle;
 pub use record::{mark, record};
 pub use shared::Shared;
+
+#[doc = include_str!("test.md")]
+pub use graintrace_macros::test;
+#[doc = include_str!("trace_accesses.md")]
+pub use graintrace_macros::trace_accesses;

@@ -1,5 +1,7 @@
 //! What the tests share: the conformance runs, the public traces and seeded property tests.
 
+#[rustfmt::skip]
+pub mod bugs;
 pub mod conformance;
 pub mod exhaustive;
 pub mod runs;

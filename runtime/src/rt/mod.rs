@@ -51,7 +51,7 @@ pub(crate) use name::Name;
 pub use notes::Call;
 pub(crate) use notes::{fence, mark};
 pub(crate) use recording::{Message, Origin, Recording, RecordingId};
-pub(crate) use session::Session;
+pub(crate) use session::{Session, TaskSession};
 pub(crate) use tape::Tape;
 pub(crate) use thread::{Child, Spawned, deadline, now, sleep, spawn, yield_now};
 pub(crate) use var::Var;

@@ -47,3 +47,44 @@ impl Drop for Session {
         self.recording.close();
     }
 }
+
+/// Records a future as `main`, whichever thread polls it.
+pub(crate) struct TaskSession {
+    recording: Arc<Recording>,
+    inbox: Receiver<Message>,
+    /// The task's context between polls, and the polling thread's own during one.
+    aside: Option<Context>,
+}
+
+impl TaskSession {
+    pub(crate) fn start() -> Self {
+        let (collector, inbox) = crossbeam_channel::unbounded();
+        let recording = Recording::open(collector);
+        let context = Context::new(Arc::clone(&recording), "main".into(), Origin::Root);
+        Self {
+            recording,
+            inbox,
+            aside: Some(context),
+        }
+    }
+
+    /// Runs one poll as the task.
+    pub(crate) fn poll<R>(&mut self, f: impl FnOnce() -> R) -> R {
+        struct SwapBack<'a>(&'a mut Option<Context>);
+        impl Drop for SwapBack<'_> {
+            fn drop(&mut self) {
+                *self.0 = local::swap(self.0.take());
+            }
+        }
+        self.aside = local::swap(self.aside.take());
+        let _swap_back = SwapBack(&mut self.aside);
+        f()
+    }
+
+    /// Stops recording, and merges what has been recorded.
+    pub(crate) fn finish(&mut self) -> Run {
+        self.aside = None;
+        self.recording.close();
+        collect::into_run(&self.inbox)
+    }
+}
