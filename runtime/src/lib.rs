@@ -19,9 +19,10 @@ pub mod __private;
 
 pub use edge::Edge;
 pub use graintrace_analysis::{
-    Access, Answer, Caveat, Event, EventId, Finding, Kind, LabelId, Level, Location, LockId,
-    MemoryOrder, MessageId, Mode, Op, Region, Report, Run, Severity, SiteId, ThreadId, VariableId,
-    Verdict, Wait, Witness,
+    Access, Analysis, Answer, Caveat, Event, EventId, Finding, Format, Kind, LabelId, Level,
+    Location, LockId, MemoryOrder, MessageId, Mode, Op, Options, ReadError, Region, Renderer,
+    Report, Run, Severity, SiteId, ThreadId, UnknownLabel, VariableId, Verdict, Wait, Witness,
+    WitnessError,
 };
 pub use handle::Handle;
 pub use record::{mark, record};

@@ -3,7 +3,9 @@
 #[rustfmt::skip]
 pub mod bugs;
 pub mod conformance;
+mod docs;
 pub mod exhaustive;
+pub mod recording;
 pub mod runs;
 
 use std::path::PathBuf;

@@ -1,0 +1,5 @@
+//! Compiles and runs the manual's Rust snippets.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/recording.md")]
+struct Recording;
