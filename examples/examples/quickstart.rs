@@ -10,7 +10,7 @@ use graintrace::sync::Mutex;
 use graintrace::{Shared, record, thread};
 
 fn main() {
-    let printer = Mutex::new(());
+    let printer = Mutex::named("printer", ());
     let scratch = Shared::named("scratch", "");
     let print = |job| {
         let _turn = printer.lock().unwrap();
