@@ -3,7 +3,9 @@
 #![forbid(unsafe_code)]
 
 mod analysis;
+mod equivalence;
 mod format;
+mod grains;
 mod labels;
 mod options;
 mod predict;
@@ -11,11 +13,15 @@ mod render;
 mod report;
 mod run;
 mod search;
+mod stream;
+mod symbol;
 mod verdict;
 mod witness;
 
 pub use analysis::Analysis;
+pub use equivalence::Difference;
 pub use format::{Format, ReadError};
+pub use grains::{GrainError, GrainGraph, Grains, Signature};
 pub use labels::UnknownLabel;
 pub use options::Options;
 pub use render::Renderer;
@@ -24,6 +30,8 @@ pub use run::{
     Access, Event, EventId, LabelId, Location, LockId, MemoryOrder, MessageId, Mode, Op, Region,
     Run, SiteId, ThreadId, VariableId, Wait,
 };
+pub use stream::{Monitor, StreamError, Streamed, query_stream};
+pub use symbol::{Symbol, SymbolError, Target};
 pub use verdict::{Answer, Level, Verdict};
 pub use witness::{Witness, WitnessError};
 

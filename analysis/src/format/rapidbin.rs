@@ -96,7 +96,7 @@ fn read_header<S: Sink>(input: &mut Input<'_>) -> Result<u64, Fault> {
         return Err(Fault::new(Position::Byte(bytes.len() as u64), cause));
     };
     let count = u64::from_be_bytes(count);
-    if count > limits::EVENTS as u64 && S::KEEPS_ANNOTATIONS {
+    if count > limits::EVENTS as u64 && S::KEEPS_RUN {
         let limit = limits::EVENTS;
         let cause =
             format!("{NEITHER} its header claims {count} events, over the limit of {limit}");

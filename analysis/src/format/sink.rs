@@ -8,8 +8,9 @@ use crate::{Event, LabelId, Location, LockId, Op, Run, SiteId, ThreadId, Variabl
 
 /// Takes a run from a reader, one event at a time.
 pub(crate) trait Sink {
-    /// Whether locations and labels are wanted. Their tables can grow with the run's length.
-    const KEEPS_ANNOTATIONS: bool;
+    /// Whether the run is kept. If not, it may be of any length, and its locations are skipped,
+    /// since their table can grow with it.
+    const KEEPS_RUN: bool;
 
     /// Where names and warnings go.
     fn builder(&mut self) -> &mut RunBuilder;
@@ -37,15 +38,14 @@ pub(crate) trait Sink {
 
     #[inline]
     fn site(&mut self, location: Location<'_>) -> SiteId {
-        match Self::KEEPS_ANNOTATIONS {
+        match Self::KEEPS_RUN {
             true => self.builder().site(location),
             false => SiteId::UNKNOWN,
         }
     }
 
     fn label(&mut self, text: &str) -> LabelId {
-        let kept = if Self::KEEPS_ANNOTATIONS { text } else { "" };
-        self.builder().label(kept)
+        self.builder().label(text)
     }
 }
 
@@ -60,7 +60,7 @@ pub(super) struct Loader {
 }
 
 impl Sink for Loader {
-    const KEEPS_ANNOTATIONS: bool = true;
+    const KEEPS_RUN: bool = true;
 
     #[inline]
     fn builder(&mut self) -> &mut RunBuilder {

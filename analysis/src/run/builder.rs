@@ -60,6 +60,11 @@ impl RunBuilder {
         LabelId::from_index(self.labels.intern(text))
     }
 
+    /// The label with this text, if there is one.
+    pub fn find_label(&self, text: &str) -> Option<LabelId> {
+        self.labels.find(text).map(LabelId::from_index)
+    }
+
     /// The id of this location.
     #[inline]
     pub fn site(&mut self, location: Location<'_>) -> SiteId {

@@ -20,6 +20,11 @@ pub(crate) enum LockStep {
 }
 
 impl Holders {
+    /// Who has a section open and in which mode, oldest first.
+    pub(crate) fn sections(&self) -> impl Iterator<Item = (ThreadId, Mode)> {
+        self.depths.iter().map(|&(thread, mode, _)| (thread, mode))
+    }
+
     /// Applies an operation on this lock.
     #[inline]
     pub(crate) fn step(&mut self, thread: ThreadId, op: Op) -> LockStep {

@@ -147,7 +147,7 @@ impl<S: Sink> Reader<'_, S> {
         let thread = self.sink.actor(fields.thread);
         limits::check_thread(thread.index())?;
         let op = self.op(fields.verb, fields.object)?;
-        let site = match S::KEEPS_ANNOTATIONS {
+        let site = match S::KEEPS_RUN {
             true => self.sink.site(line::location(fields.location)),
             false => SiteId::UNKNOWN,
         };

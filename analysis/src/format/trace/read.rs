@@ -233,7 +233,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
             record::VARIABLE => defined.variables = names.add_variable(bytes.text()?).index() + 1,
             record::LOCK => defined.locks = names.add_lock(bytes.text()?).index() + 1,
             record::MESSAGE => defined.messages = names.add_message(bytes.text()?).index() + 1,
-            record::LABEL => defined.labels.push(names.label(bytes.text()?)),
+            record::LABEL => defined.labels.push(sink.label(bytes.text()?)),
             record::FOREIGN => {
                 names.mark_foreign(ThreadId::from_index(bytes.index(defined.threads)?));
             }
@@ -257,7 +257,7 @@ impl<'a, S: Sink> Decoder<'a, S> {
 
     fn define_site(&mut self, location: Location<'_>) {
         self.site_count += 1;
-        if S::KEEPS_ANNOTATIONS {
+        if S::KEEPS_RUN {
             self.sites.push(self.sink.site(location));
         }
     }

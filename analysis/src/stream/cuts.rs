@@ -1,0 +1,144 @@
+//! Every cut of the run so far that is still worth following.
+
+use foldhash::HashMap;
+
+use super::state::{self, Cell, State, Step};
+use crate::{Level, LockId, MessageId, ThreadId, VariableId};
+
+/// What a cell is about.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Subject {
+    Thread(ThreadId),
+    Variable(VariableId),
+    Lock(LockId),
+    Section(LockId, ThreadId),
+    Message(MessageId),
+}
+
+#[derive(Clone, Copy)]
+enum Slot {
+    InEachState(Cell),
+    /// All states have this value. A subject without a slot has 0.
+    Agreed(u8),
+}
+
+/// The fewest cells at which it pays to look for ones that can go.
+const FEW_CELLS: usize = 64;
+
+pub(super) struct Cuts {
+    level: Level,
+    /// None dominates another.
+    states: Vec<State>,
+    slots: HashMap<Subject, Slot>,
+    /// By cell.
+    subjects: Vec<Subject>,
+    compact_at: usize,
+}
+
+impl Cuts {
+    pub(super) fn new(level: Level) -> Self {
+        Self {
+            level,
+            states: vec![State::default()],
+            slots: HashMap::default(),
+            subjects: Vec::new(),
+            compact_at: FEW_CELLS,
+        }
+    }
+
+    pub(super) fn states(&self) -> &[State] {
+        &self.states
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.states.len() * self.subjects.len()
+    }
+
+    /// The subject's cell, good until the end of the next [`advance`](Self::advance).
+    #[inline]
+    pub(super) fn cell(&mut self, subject: Subject) -> Cell {
+        let value = match self.slots.get(&subject) {
+            Some(&Slot::InEachState(cell)) => return cell,
+            Some(&Slot::Agreed(value)) => value,
+            None => 0,
+        };
+        let cell = self.subjects.len();
+        self.subjects.push(subject);
+        self.slots.insert(subject, Slot::InEachState(cell));
+        (self.states.iter_mut()).for_each(|state| state.append(cell, value));
+        cell
+    }
+
+    pub(super) fn change_each(&mut self, change: impl FnMut(&mut State)) {
+        self.states.iter_mut().for_each(change);
+    }
+
+    pub(super) fn retain(&mut self, keep: impl FnMut(&State) -> bool) {
+        self.states.retain(keep);
+    }
+
+    /// Puts the event on each side that each state allows. Says whether a state is now settled.
+    pub(super) fn advance(&mut self, step: &Step) -> bool {
+        let level = self.level;
+        let mut branches = Vec::new();
+        self.states.retain_mut(|state| {
+            let (early, late) = (state.allows_early(step), state.allows_late(step));
+            if early && late && state.gains_by_late(step, level) {
+                let mut branch = state.clone();
+                branch.take_late(step, level);
+                branch.changed = true;
+                branches.push(branch);
+            }
+            if early {
+                state.take_early(step, level);
+            } else if late {
+                state.take_late(step, level);
+            }
+            early || late
+        });
+        self.states.append(&mut branches);
+        if (self.states.iter()).any(|state| state.changed && state.is_settled()) {
+            return true;
+        }
+        self.drop_dominated();
+        if self.subjects.len() >= self.compact_at {
+            self.compact();
+        }
+        false
+    }
+
+    /// Two states that have not changed need no comparing.
+    fn drop_dominated(&mut self) {
+        let changed: Vec<_> = match &mut self.states[..] {
+            [only] => return only.changed = false,
+            _ => self.states.extract_if(.., |state| state.changed).collect(),
+        };
+        for mut state in changed {
+            if !self.states.iter().rev().any(|kept| kept.dominates(&state)) {
+                self.states.retain(|kept| !state.dominates(kept));
+                state.changed = false;
+                self.states.push(state);
+            }
+        }
+    }
+
+    /// Takes out the cells on which all states agree, and forgets those that forbid nothing.
+    fn compact(&mut self) {
+        let mut kept = Vec::new();
+        for (cell, &subject) in self.subjects.iter().enumerate() {
+            let value = self.states.first().map_or(0, |state| state.get(cell));
+            let is_agreed = self.states.iter().all(|state| state.get(cell) == value);
+            if !is_agreed || !state::is_at_rest(value, self.level) {
+                self.slots.insert(subject, Slot::InEachState(kept.len()));
+                kept.push(cell);
+            } else if value == 0 {
+                self.slots.remove(&subject);
+            } else {
+                self.slots.insert(subject, Slot::Agreed(value));
+            }
+        }
+        self.subjects = kept.iter().map(|&cell| self.subjects[cell]).collect();
+        self.change_each(|state| state.keep_cells(&kept));
+        self.compact_at = FEW_CELLS.max(2 * kept.len());
+    }
+}
