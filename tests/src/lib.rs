@@ -5,6 +5,7 @@ pub mod bugs;
 pub mod conformance;
 mod docs;
 pub mod exhaustive;
+pub mod oracles;
 pub mod recording;
 pub mod runs;
 
