@@ -120,12 +120,12 @@ impl RunBuilder {
     /// The finished run. Each lock that is used against its rules is pinned, with a warning.
     pub fn finish(self) -> Run {
         let mut contents = Contents {
-            threads: self.threads.names,
-            variables: self.variables.names,
-            locks: self.locks.names,
-            messages: self.messages.names,
-            labels: self.labels.names,
-            texts: self.texts.names,
+            threads: self.threads.finish(),
+            variables: self.variables.finish(),
+            locks: self.locks.finish(),
+            messages: self.messages.finish(),
+            labels: self.labels.finish(),
+            texts: self.texts.finish(),
             ..self.contents
         };
         contents.events.shrink_to_fit();

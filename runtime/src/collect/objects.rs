@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::fmt::Write;
 
 use foldhash::HashSet;
 use graintrace_analysis::{LockId, MessageId, Op, VariableId};
@@ -87,7 +86,8 @@ pub(super) struct Objects {
     retiring: Vec<(ObjectId, u64)>,
     /// The names that have had their warning. A lock and its data share one.
     warned: HashSet<String>,
-    scratch: String,
+    /// The name that was last spelled out, since objects made in a loop all have it.
+    spelled: (Option<Name>, String),
 }
 
 impl Objects {
@@ -105,10 +105,10 @@ impl Objects {
     #[cold]
     pub(super) fn introduce(&mut self, id: ObjectId, action: Action, sink: &mut impl Sink) {
         let object = self.live.get(id);
-        let name = &mut self.scratch;
-        name.clear();
-        // Writing to a string cannot fail.
-        let _ = write!(name, "{}", object.name);
+        if self.spelled.0 != Some(object.name) {
+            self.spelled = (Some(object.name), object.name.to_string());
+        }
+        let name = &self.spelled.1;
         object.identity = match action {
             Action::Touch(_) | Action::Drop => Identity::Variable(sink.add_variable(name)),
             Action::Send | Action::Recv => Identity::Message(sink.add_message(name)),

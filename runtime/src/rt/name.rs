@@ -6,7 +6,7 @@ use std::panic::Location;
 use super::Site;
 
 /// The name of an object. The collector adds `#2`, `#3` where two objects share one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Name {
     pub(crate) text: &'static str,
     pub(crate) made_at: Option<Site>,

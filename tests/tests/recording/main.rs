@@ -3,6 +3,7 @@
 mod apart;
 mod basics;
 mod lifetimes;
+mod names;
 mod stress;
 mod unseen;
 mod whole_program;
