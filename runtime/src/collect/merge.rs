@@ -112,17 +112,25 @@ impl<S: Sink> Merger<S> {
         self.objects.sweep();
     }
 
-    /// Ends the run. What still waits belongs to threads that outlived the recording.
-    pub(super) fn conclude(&mut self) {
-        self.advance();
-        for (thread, stream) in std::mem::take(&mut self.streams) {
+    /// Gives each thread that is waiting for a lock a `Request` as its last event so far.
+    pub(super) fn show_blocked(&mut self) {
+        let mut streams = std::mem::take(&mut self.streams);
+        for (&thread, stream) in &mut streams {
             if let Some((action, object, site)) = stream.request
                 && let Some(op) = self.objects.get(object).op(action)
             {
+                stream.request = None;
                 let site = self.site_id(site);
                 self.push(Event::new(thread_id(thread), op, site));
             }
         }
+        self.streams = streams;
+    }
+
+    /// Ends the run. What still waits belongs to threads that outlived the recording.
+    pub(super) fn conclude(&mut self) {
+        self.advance();
+        self.show_blocked();
         if self.events > MAX_EVENTS {
             (self.sink).warn(format!("only the first {MAX_EVENTS} events were kept"));
         }

@@ -111,6 +111,8 @@ fn collect(plan: &Plan, inbox: Receiver<Message>, stopped: &Receiver<()>) -> io:
         merger.receive(inbox.try_iter().take(QUEUE));
         merger.advance();
         if !merger.is_empty() && Instant::now() >= flush_at {
+            // A program that has deadlocked will be killed, and never reach the end.
+            merger.show_blocked();
             merger.sink().flush()?;
             flush_at = Instant::now() + FLUSH_EVERY;
         }

@@ -44,7 +44,7 @@ pub(crate) enum Action {
     Acquire(Mode, Wait),
     Release(Mode),
     Refused(Mode),
-    /// Takes no version, and is an event only if the thread does nothing more.
+    /// Takes no version, and is an event only if the thread is found waiting there.
     Request(Mode),
     Send,
     Recv,

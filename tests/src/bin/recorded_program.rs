@@ -2,8 +2,9 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc;
+use std::sync::{Barrier, mpsc};
 
+use graintrace::sync::Mutex;
 use graintrace::{Edge, Shared, record, thread};
 
 static X: Shared<u64> = Shared::named("x", 0);
@@ -29,10 +30,7 @@ fn main() {
         "long" => (0..300_000).for_each(|_| X.update(|x| *x += 1)),
         "destructors" => AT_EXIT.with(|_| two_threads()),
         "foreign" => std::thread::spawn(two_threads).join().unwrap(),
-        "waits" => {
-            two_threads();
-            std::io::stdin().lines().for_each(drop);
-        }
+        "deadlocks" => deadlock(),
         "churns" => return churn(),
         _ => panic!("no program is called `{program}`"),
     }
@@ -42,6 +40,19 @@ fn main() {
 fn two_threads() {
     X.set(1);
     thread::spawn(|| X.update(|x| *x += 1)).join().unwrap();
+}
+
+fn deadlock() {
+    let (locks, both_hold_one) = ([Mutex::new(()), Mutex::new(())], Barrier::new(2));
+    let nest = |first: usize| {
+        let _outer = locks[first].lock();
+        both_hold_one.wait();
+        let _inner = locks[1 - first].lock();
+    };
+    thread::scope(|s| {
+        s.spawn(|| nest(0));
+        nest(1);
+    });
 }
 
 struct AtExit;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
-use graintrace::{Run, Shared};
+use graintrace::{Finding, Kind, Run, Shared};
 use graintrace_tests::recording::accesses;
 use tempfile::tempdir;
 
@@ -102,11 +102,12 @@ fn a_relative_folder_is_fixed_at_the_start() {
 }
 
 #[test]
-fn a_killed_program_leaves_what_it_had_done() {
+fn a_program_that_hangs_and_is_killed_leaves_its_deadlock() {
     let folder = tempdir().unwrap();
-    let mut command = command("waits", folder.path());
-    let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
-    let is_written = |file| Run::load(file).is_ok_and(|run| accesses(&run, "x") == TWO_THREADS);
+    let mut child = command("deadlocks", folder.path()).spawn().unwrap();
+    let is_deadlock = |finding: &Finding| finding.kind() == Kind::Deadlock;
+    let has_deadlock = |run: Run| run.report().findings().iter().any(is_deadlock);
+    let is_written = |file| Run::load(file).is_ok_and(has_deadlock);
     let was_written = (0..6000).any(|_| {
         std::thread::sleep(std::time::Duration::from_millis(10));
         files(folder.path()).into_iter().any(is_written)
