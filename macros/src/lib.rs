@@ -20,12 +20,6 @@ pub fn test(options: TokenStream, item: TokenStream) -> TokenStream {
     or_untouched(test::expand(options.into(), item.clone().into()), item)
 }
 
-#[allow(missing_docs)] // Documented where `graintrace` re-exports it.
-#[proc_macro_attribute]
-pub fn untraced(_options: TokenStream, item: TokenStream) -> TokenStream {
-    item
-}
-
 /// Keeps the item beside an error, so that its users raise no errors of their own.
 fn or_untouched(expanded: syn::Result<proc_macro2::TokenStream>, item: TokenStream) -> TokenStream {
     match expanded {

@@ -1,10 +1,13 @@
 //! Records a concurrent program and shows which operations can reorder.
 
+pub mod cell;
 mod collect;
+pub mod crossbeam;
 mod edge;
 mod handle;
-#[allow(dead_code, unused_imports)]
 mod mechanism;
+pub mod once_cell;
+pub mod parking_lot;
 mod record;
 #[allow(dead_code, unused_imports)]
 mod rt;
@@ -12,6 +15,7 @@ mod shared;
 pub mod sync;
 pub mod thread;
 mod traced;
+mod watch;
 
 #[doc(hidden)]
 #[path = "private.rs"]

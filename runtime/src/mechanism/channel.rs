@@ -15,6 +15,15 @@ pub(crate) enum Refusal {
     Disconnected,
 }
 
+impl Refusal {
+    pub(crate) fn or<E>(self, not_now: E, disconnected: E) -> E {
+        match self {
+            Refusal::NotNow => not_now,
+            Refusal::Disconnected => disconnected,
+        }
+    }
+}
+
 pub(crate) struct Channel<T> {
     flavor: Flavor<T>,
     senders: Handles,

@@ -30,7 +30,7 @@ pub(crate) use handles::Handles;
 pub(crate) use once::{Gate, LazyValue, OnceValue};
 pub(crate) use once_api::{lazy_value_api, once_value_api};
 pub(crate) use read_write::{ReadWriteLock, Upgradable};
-pub(crate) use section::{Guard, RawLock, Section, guard_traits, lock_constructors};
+pub(crate) use section::{Guard, RawLock, Section, granted, guard_traits, lock_constructors};
 
 pub(crate) const READ: Touch = Touch::Read(Hidden);
 pub(crate) const WRITE: Touch = Touch::Write(Hidden);

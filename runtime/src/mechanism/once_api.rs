@@ -88,16 +88,18 @@ macro_rules! once_value_api {
 }
 pub(crate) use once_value_api;
 
-/// For a tuple struct around a `LazyValue`.
+/// For a tuple struct around a `LazyValue`. The originals differ in the bound that `new` puts on `F`.
 macro_rules! lazy_value_api {
-    ($name:ident) => {
-        impl<T, F: FnOnce() -> T> $name<T, F> {
+    ($name:ident<T, F $(: $bound:path)?>) => {
+        impl<T, F $(: $bound)?> $name<T, F> {
             /// A value that `f` makes on first use.
             #[track_caller]
             pub const fn new(f: F) -> Self {
                 Self(LazyValue::new(f))
             }
+        }
 
+        impl<T, F: FnOnce() -> T> $name<T, F> {
             /// The value, made now if need be.
             ///
             /// # Panics

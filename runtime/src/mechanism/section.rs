@@ -44,6 +44,11 @@ impl RawLock {
         granted(self.enter(site, Mode::Exclusive, Patience::Forever))
     }
 
+    /// Whether a section in that mode could not start now.
+    pub(crate) fn is_held(&self, site: Site, against: Mode) -> bool {
+        self.enter(site, against, Patience::Try).is_none()
+    }
+
     /// Records that the data is reached through `&mut` or by value.
     pub(crate) fn owned(&self, site: Site) {
         self.lock.touch(site, Touch::Read(Owned));
@@ -51,7 +56,7 @@ impl RawLock {
 }
 
 /// Unwraps the result of an acquire that had no deadline.
-pub(super) fn granted<S>(section: Option<S>) -> S {
+pub(crate) fn granted<S>(section: Option<S>) -> S {
     section.expect("an acquire without a deadline is not refused")
 }
 

@@ -89,10 +89,7 @@ impl<T> Receiver<T> {
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         self.0
             .receive(Location::caller(), Patience::Try)
-            .map_err(|refusal| match refusal {
-                Refusal::NotNow => TryRecvError::Empty,
-                Refusal::Disconnected => TryRecvError::Disconnected,
-            })
+            .map_err(|refusal| refusal.or(TryRecvError::Empty, TryRecvError::Disconnected))
     }
 
     /// Waits for a message, for at most `timeout`.
@@ -100,10 +97,7 @@ impl<T> Receiver<T> {
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         self.0
             .receive(Location::caller(), within(timeout))
-            .map_err(|refusal| match refusal {
-                Refusal::NotNow => RecvTimeoutError::Timeout,
-                Refusal::Disconnected => RecvTimeoutError::Disconnected,
-            })
+            .map_err(|refusal| refusal.or(RecvTimeoutError::Timeout, RecvTimeoutError::Disconnected))
     }
 }
 

@@ -20,7 +20,7 @@ impl<T: fmt::Debug> fmt::Debug for OnceLock<T> {
 /// A recorded [`std::sync::LazyLock`].
 pub struct LazyLock<T, F = fn() -> T>(LazyValue<T, F>);
 
-lazy_value_api!(LazyLock);
+lazy_value_api!(LazyLock<T, F: FnOnce() -> T>);
 
 impl<T: RefUnwindSafe + UnwindSafe, F: UnwindSafe> RefUnwindSafe for LazyLock<T, F> {}
 

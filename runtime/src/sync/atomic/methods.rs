@@ -21,6 +21,20 @@ pub(crate) fn exchanged<V>(
     }
 }
 
+/// The body of a `fetch_update`. A function would lose the caller's location in its closures.
+macro_rules! update_loop {
+    ($load:expr, $f:ident, $this:ident.compare_exchange($($order:ident),*)) => {{
+        let mut before = $load;
+        while let Some(new) = $f(before) {
+            match $this.compare_exchange(before, new, $($order),*) {
+                Ok(before) => return Ok(before),
+                Err(found) => before = found,
+            }
+        }
+        Err(before)
+    }};
+}
+
 /// Operations that read and write in one step, and return the value before.
 macro_rules! modifying {
     ($value:ty: $($(#[$doc:meta])* $name:ident($($operand:ident: $ty:ty)?);)+) => {$(
@@ -114,14 +128,7 @@ macro_rules! common {
         where
             F: FnMut($value) -> Option<$value>,
         {
-            let mut before = self.load(fetch_order);
-            while let Some(new) = f(before) {
-                match self.compare_exchange(before, new, set_order, fetch_order) {
-                    Ok(before) => return Ok(before),
-                    Err(found) => before = found,
-                }
-            }
-            Err(before)
+            methods::update_loop!(self.load(fetch_order), f, self.compare_exchange(set_order, fetch_order))
         }
 
         /// The same as [`fetch_update`](Self::fetch_update).
@@ -230,4 +237,4 @@ macro_rules! for_each_atomic {
     };
 }
 
-pub(crate) use {bitwise, boolean, common, for_each_atomic, integer, modifying, pointer};
+pub(crate) use {bitwise, boolean, common, for_each_atomic, integer, modifying, pointer, update_loop};

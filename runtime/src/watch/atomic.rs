@@ -1,0 +1,77 @@
+//! The methods of a watched std atomic.
+
+use std::any::type_name;
+use std::panic::Location;
+use std::sync::atomic::{self as original, Ordering};
+
+use graintrace_analysis::Access;
+
+use super::Label;
+use super::table::{self, Extent};
+use crate::rt::Touch;
+use crate::sync::atomic::{self as mirror, methods};
+
+/// Goes between a watched place and the atomic method that is called on it. As a method it finds
+/// the atomic behind an `Arc` or a reference.
+pub trait WatchAtomic {
+    /// What has the methods.
+    type Recorded<'a>
+    where
+        Self: 'a;
+
+    /// The same atomic, with methods that are recorded.
+    fn watched_as_atomic(&self, label: Label) -> Self::Recorded<'_>;
+}
+
+/// A std atomic whose methods are recorded.
+pub struct Watched<'a, A> {
+    atomic: &'a A,
+    label: Label,
+}
+
+impl<A> Watched<'_, A> {
+    #[inline]
+    #[track_caller]
+    fn perform<R>(&self, intent: Touch, f: impl FnOnce(&A) -> (R, Touch)) -> R {
+        let place = Extent::new(self.atomic, size_of::<A>());
+        // SAFETY: the visit ends here, inside the borrow.
+        let visit = || unsafe { table::visit(self.label, place, type_name::<A>(), intent) };
+        match table::is_wanted().then(visit).flatten() {
+            Some(visit) => visit.step(Location::caller(), intent, || f(self.atomic)),
+            None => f(self.atomic).0,
+        }
+    }
+}
+
+macro_rules! watch_atomic {
+    ($name:ident $(<$t:ident>)?, $value:ty, $family:ident) => {
+        impl$(<$t>)? Watched<'_, original::$name$(<$t>)?> {
+            methods::$family!($value);
+        }
+
+        impl$(<$t>)? WatchAtomic for original::$name$(<$t>)? {
+            type Recorded<'a> = Watched<'a, Self> where Self: 'a;
+
+            fn watched_as_atomic(&self, label: Label) -> Watched<'_, Self> {
+                Watched { atomic: self, label }
+            }
+        }
+
+        records_itself!(mirror::$name$(<$t>)?, $($t)?);
+    };
+}
+
+macro_rules! records_itself {
+    ($ty:ty, $($t:ident)?) => {
+        impl$(<$t>)? WatchAtomic for $ty {
+            type Recorded<'a> = &'a Self where Self: 'a;
+
+            fn watched_as_atomic(&self, _: Label) -> &Self {
+                self
+            }
+        }
+    };
+}
+
+methods::for_each_atomic!(watch_atomic);
+records_itself!(crate::crossbeam::atomic::AtomicCell<T>, T);

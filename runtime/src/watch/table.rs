@@ -1,0 +1,212 @@
+//! Finds the variable that stands for the bytes of a watched place.
+//!
+//! Nothing says when such a place is freed, and a later object at its address would seem to race
+//! with it. So each entry remembers what the last watched access left there. Other contents, or
+//! another type, mean that unwatched code has made a new object, and it gets a new variable.
+//!
+//! Each element and field is a variable of its own. An access of a whole also accesses the parts
+//! that have one, and an access of a part reads the whole, so that it follows a write of that.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use graintrace_analysis::Access;
+use parking_lot::Mutex;
+
+use super::Label;
+use super::contents::Contents;
+use crate::rt::{self, Name, Recording, RecordingId, Site, Touch, Var};
+
+static TABLE: Mutex<Table> = Mutex::new(Table {
+    by_length: BTreeMap::new(),
+    replaced: Vec::new(),
+    until_pruning: FIRST_PRUNING,
+});
+
+const FIRST_PRUNING: usize = 256;
+
+struct Table {
+    /// By length and then by start, so that overlaps can be found.
+    by_length: BTreeMap<usize, BTreeMap<usize, Entry>>,
+    /// Dropping a variable is an event, and under a controller none may depend on the allocator.
+    replaced: Vec<Entry>,
+    until_pruning: usize,
+}
+
+struct Entry {
+    variable: Arc<Var<()>>,
+    label: Label,
+    ty: &'static str,
+    recording: RecordingId,
+    is_plain: bool,
+    /// Unknown during a write, and after one whose end was not seen.
+    contents: Option<Contents>,
+    writers: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Extent {
+    start: usize,
+    len: usize,
+}
+
+impl Extent {
+    pub(super) fn new<T: ?Sized>(place: *const T, len: usize) -> Self {
+        let start = place.expose_provenance();
+        Self { start, len }
+    }
+
+    fn contains(self, other: Self) -> bool {
+        self.start <= other.start && other.start + other.len <= self.start + self.len
+    }
+}
+
+/// One access, from before it happens until after.
+pub(super) struct Visit {
+    variable: Arc<Var<()>>,
+    overlapping: Vec<(Arc<Var<()>>, Touch)>,
+    /// The place, if this may write it.
+    writes: Option<Extent>,
+}
+
+/// Whether this thread is recorded, or could be as a foreign thread.
+#[inline]
+pub(super) fn is_wanted() -> bool {
+    rt::recording_id().is_some() || Recording::any_is_open()
+}
+
+/// `None` if no recording wants the access.
+///
+/// # Safety
+///
+/// The place must be null, or readable until the visit is dropped.
+pub(super) unsafe fn visit(label: Label, place: Extent, ty: &'static str, touch: Touch) -> Option<Visit> {
+    if place.start == 0 || place.len == 0 {
+        return None;
+    }
+    let recording = rt::recording_id();
+    let mut table = TABLE.lock();
+    // SAFETY: the caller vouches for the place.
+    let now = unsafe { Contents::at(place.start, place.len) };
+    let known = (table.entry(place)).is_some_and(|it| it.ty == ty && it.lives_on(0, now.as_ref()));
+    if !known {
+        table.insert(place, Entry::new(label, ty, recording?, touch));
+    }
+    let overlapping = table.overlapping(place, label, touch, now.as_ref());
+    let entry = table.entry(place)?;
+    entry.writers += u32::from(touch.writes());
+    entry.contents = now.filter(|_| entry.writers == 0);
+    Some(Visit {
+        variable: Arc::clone(&entry.variable),
+        overlapping,
+        writes: touch.writes().then_some(place),
+    })
+}
+
+impl Visit {
+    /// Runs the access as one step.
+    pub(super) fn step<R>(&self, site: Site, intent: Touch, f: impl FnOnce() -> (R, Touch)) -> R {
+        let result = self.variable.step(site, intent, |()| f());
+        for (variable, touch) in &self.overlapping {
+            variable.note(site, *touch);
+        }
+        result
+    }
+
+    /// Ends the visit though the write is still to come.
+    pub(super) fn end_unseen(mut self) {
+        self.end(|_| None);
+    }
+
+    fn end(&mut self, contents: impl FnOnce(Extent) -> Option<Contents>) {
+        let Some(place) = self.writes.take() else { return };
+        let mut table = TABLE.lock();
+        if let Some(entry) = table.entry(place).filter(|it| Arc::ptr_eq(&it.variable, &self.variable)) {
+            entry.writers -= 1;
+            entry.contents = contents(place).filter(|_| entry.writers == 0);
+        }
+    }
+}
+
+impl Drop for Visit {
+    fn drop(&mut self) {
+        // SAFETY: whoever started the visit vouches for the place until now.
+        self.end(|place| unsafe { Contents::at(place.start, place.len) });
+    }
+}
+
+impl Entry {
+    fn new(label: Label, ty: &'static str, recording: RecordingId, touch: Touch) -> Self {
+        Self {
+            variable: Arc::new(Var::new(Name::given(label.name), ())),
+            label,
+            ty,
+            recording,
+            is_plain: touch.access() == Access::Plain,
+            contents: None,
+            writers: 0,
+        }
+    }
+
+    /// Whether it is still the same object, given what is now `offset` bytes into it.
+    fn lives_on(&self, offset: usize, now: Option<&Contents>) -> bool {
+        let changed = (self.contents.as_ref().zip(now)).is_some_and(|(then, now)| then.differ(offset, now));
+        self.label.is_static || !changed && Recording::is_still_open(self.recording)
+    }
+}
+
+impl Table {
+    fn entry(&mut self, place: Extent) -> Option<&mut Entry> {
+        self.by_length.get_mut(&place.len)?.get_mut(&place.start)
+    }
+
+    fn insert(&mut self, place: Extent, entry: Entry) {
+        let old = self.by_length.entry(place.len).or_default().insert(place.start, entry);
+        self.replaced.extend(old.filter(|_| rt::is_controlled()));
+        self.until_pruning -= 1;
+        if self.until_pruning == 0 {
+            self.prune();
+        }
+    }
+
+    /// Forgets what only finished recordings have touched.
+    fn prune(&mut self) {
+        self.replaced.retain(|entry| entry.lives_on(0, None));
+        self.by_length.retain(|_, entries| {
+            entries.retain(|_, entry| entry.lives_on(0, None));
+            !entries.is_empty()
+        });
+        let left: usize = self.by_length.values().map(BTreeMap::len).sum();
+        self.until_pruning = (left + self.replaced.len()).max(FIRST_PRUNING);
+    }
+
+    /// The wholes and parts of `place`, and how its access counts for each.
+    fn overlapping(&mut self, place: Extent, label: Label, touch: Touch, now: Option<&Contents>) -> Vec<(Arc<Var<()>>, Touch)> {
+        let mut found = Vec::new();
+        let other_lengths = self.by_length.iter_mut().filter(|(len, _)| **len != place.len);
+        for (&len, entries) in other_lengths.filter(|_| touch.access() == Access::Plain) {
+            let starts = place.start.saturating_sub(len - 1)..place.start + place.len;
+            for (&start, entry) in entries.range_mut(starts) {
+                let other = Extent { start, len };
+                let counts_as = if other.contains(place) {
+                    (entry.lives_on(place.start - start, now)).then_some(Touch::Read(Access::Plain))
+                } else {
+                    // SAFETY: it lies within `place`, which the caller of `visit` vouches for.
+                    let now = || unsafe { Contents::at(start, len) };
+                    (place.contains(other) && entry.lives_on(0, now().as_ref())).then_some(touch)
+                };
+                if let Some(counts_as) = counts_as.filter(|_| entry.is_plain && related(label, entry.label)) {
+                    entry.contents.take_if(|_| touch.writes());
+                    found.push((Arc::clone(&entry.variable), counts_as));
+                }
+            }
+        }
+        found
+    }
+}
+
+/// Whether one place is written as a part of the other. Otherwise an overlap is likelier to be chance.
+fn related(a: Label, b: Label) -> bool {
+    let letters = |label: Label| label.name.chars().filter(|c| !"(*)".contains(*c));
+    a.is_static || b.is_static || letters(a).zip(letters(b)).all(|(a, b)| a == b)
+}
