@@ -45,14 +45,16 @@ impl<T: ?Sized> UnsafeCell<T> {
     /// Gives `f` a pointer to read through: a read.
     #[track_caller]
     pub fn with<F: FnOnce(*const T) -> R, R>(&self, f: F) -> R {
-        self.steps.access(Location::caller(), Touch::Read(Plain), |()| ());
+        self.steps
+            .access(Location::caller(), Touch::Read(Plain), |()| ());
         f(self.data.get())
     }
 
     /// Gives `f` a pointer to read and write through: an `rmw`.
     #[track_caller]
     pub fn with_mut<F: FnOnce(*mut T) -> R, R>(&self, f: F) -> R {
-        self.steps.access(Location::caller(), Touch::Rmw(Plain), |()| ());
+        self.steps
+            .access(Location::caller(), Touch::Rmw(Plain), |()| ());
         f(self.data.get())
     }
 }

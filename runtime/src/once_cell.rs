@@ -85,7 +85,10 @@ pub mod sync {
         fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
             let value = Self::get(self);
             let cell = fmt::from_fn(|f| debug_cell(f, value));
-            f.debug_struct("Lazy").field("cell", &cell).field("init", &"..").finish()
+            f.debug_struct("Lazy")
+                .field("cell", &cell)
+                .field("init", &"..")
+                .finish()
         }
     }
 }

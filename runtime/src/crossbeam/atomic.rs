@@ -51,7 +51,8 @@ impl<T> AtomicCell<T> {
 
     #[track_caller]
     fn perform<R>(&self, touch: Touch, f: impl FnOnce(&mut T) -> R) -> R {
-        self.0.step(Location::caller(), touch, |value| (f(value), touch))
+        self.0
+            .step(Location::caller(), touch, |value| (f(value), touch))
     }
 }
 
@@ -75,10 +76,18 @@ impl<T: Copy + Eq> AtomicCell<T> {
     /// Replaces the value if it equals `current`, and returns the one before.
     #[track_caller]
     pub fn compare_exchange(&self, current: T, new: T) -> Result<T, T> {
-        self.0.step(Location::caller(), Touch::Rmw(CompareExchange(AcqRel)), |value| {
-            let result = if *value == current { Ok(replace(value, new)) } else { Err(*value) };
-            exchanged(result, Ordering::AcqRel, Ordering::Acquire)
-        })
+        self.0.step(
+            Location::caller(),
+            Touch::Rmw(CompareExchange(AcqRel)),
+            |value| {
+                let result = if *value == current {
+                    Ok(replace(value, new))
+                } else {
+                    Err(*value)
+                };
+                exchanged(result, Ordering::AcqRel, Ordering::Acquire)
+            },
+        )
     }
 
     /// Replaces the value if it equals `current`, and returns the one before.
@@ -160,6 +169,8 @@ impl<T> From<T> for AtomicCell<T> {
 impl<T: Copy + fmt::Debug> fmt::Debug for AtomicCell<T> {
     #[track_caller]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("AtomicCell").field("value", &self.load()).finish()
+        f.debug_struct("AtomicCell")
+            .field("value", &self.load())
+            .finish()
     }
 }

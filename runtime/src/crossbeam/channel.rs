@@ -10,7 +10,9 @@ pub use crossbeam_channel::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
 
-use crate::mechanism::{self, Receiving, Refusal, Sending, opaque_debug, receiver_iterators, within};
+use crate::mechanism::{
+    self, Receiving, Refusal, Sending, opaque_debug, receiver_iterators, within,
+};
 use crate::rt::{Patience, Site};
 
 /// A channel that holds any number of messages.
@@ -39,28 +41,36 @@ impl<T> Sender<T> {
     /// Waits for room and sends. Fails if every receiver has gone.
     #[track_caller]
     pub fn send(&self, msg: T) -> Result<(), SendError<T>> {
-        self.0.send(msg, Patience::Forever).map_err(|(_, msg)| SendError(msg))
+        self.0
+            .send(msg, Patience::Forever)
+            .map_err(|(_, msg)| SendError(msg))
     }
 
     /// Sends if there is room now.
     #[track_caller]
     pub fn try_send(&self, msg: T) -> Result<(), TrySendError<T>> {
-        self.0.send(msg, Patience::Try).map_err(|(refusal, msg)| match refusal {
-            Refusal::NotNow => TrySendError::Full(msg),
-            Refusal::Disconnected => TrySendError::Disconnected(msg),
-        })
+        self.0
+            .send(msg, Patience::Try)
+            .map_err(|(refusal, msg)| match refusal {
+                Refusal::NotNow => TrySendError::Full(msg),
+                Refusal::Disconnected => TrySendError::Disconnected(msg),
+            })
     }
 
     /// Like [`send`](Self::send), waiting for at most `timeout`.
     #[track_caller]
     pub fn send_timeout(&self, msg: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.0.send(msg, within(timeout)).map_err(send_timeout_error)
+        self.0
+            .send(msg, within(timeout))
+            .map_err(send_timeout_error)
     }
 
     /// Like [`send`](Self::send), waiting until `deadline` at the latest.
     #[track_caller]
     pub fn send_deadline(&self, msg: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
-        self.0.send(msg, Patience::Until(deadline)).map_err(send_timeout_error)
+        self.0
+            .send(msg, Patience::Until(deadline))
+            .map_err(send_timeout_error)
     }
 }
 
@@ -75,7 +85,9 @@ impl<T> Receiver<T> {
     /// Waits for a message. Fails once the channel is empty and every sender has gone.
     #[track_caller]
     pub fn recv(&self) -> Result<T, RecvError> {
-        self.0.receive(Location::caller(), Patience::Forever).map_err(|_| RecvError)
+        self.0
+            .receive(Location::caller(), Patience::Forever)
+            .map_err(|_| RecvError)
     }
 
     /// Takes a message if there is one now.
@@ -100,7 +112,9 @@ impl<T> Receiver<T> {
     #[track_caller]
     fn recv_with(&self, patience: Patience) -> Result<T, RecvTimeoutError> {
         let result = self.0.receive(Location::caller(), patience);
-        result.map_err(|refusal| refusal.or(RecvTimeoutError::Timeout, RecvTimeoutError::Disconnected))
+        result.map_err(|refusal| {
+            refusal.or(RecvTimeoutError::Timeout, RecvTimeoutError::Disconnected)
+        })
     }
 }
 

@@ -82,7 +82,9 @@ impl<T> SegQueue<T> {
     /// Adds an element.
     #[track_caller]
     pub fn push(&self, value: T) {
-        let result = self.buffer().send(Location::caller(), value, Patience::Forever);
+        let result = self
+            .buffer()
+            .send(Location::caller(), value, Patience::Forever);
         debug_assert!(result.is_ok(), "a queue with no limit refuses nothing");
     }
 
@@ -93,7 +95,8 @@ impl<T> SegQueue<T> {
     }
 
     fn buffer(&self) -> &Buffer<T> {
-        self.buffer.get_or_init(|| Buffer::new(self.name, None, false))
+        self.buffer
+            .get_or_init(|| Buffer::new(self.name, None, false))
     }
 }
 
@@ -121,7 +124,9 @@ macro_rules! either_queue {
             /// Takes the oldest element.
             #[track_caller]
             pub fn pop(&self) -> Option<T> {
-                self.buffer().receive(Location::caller(), Patience::Try).ok()
+                self.buffer()
+                    .receive(Location::caller(), Patience::Try)
+                    .ok()
             }
 
             /// The same as [`pop`](Self::pop).

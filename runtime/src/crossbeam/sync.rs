@@ -65,13 +65,17 @@ impl Clone for WaitGroup {
 impl Drop for WaitGroup {
     fn drop(&mut self) {
         if self.group.members.remove(self.made_at) {
-            self.group.finished.write(self.made_at, |finished| *finished = true);
+            self.group
+                .finished
+                .write(self.made_at, |finished| *finished = true);
         }
     }
 }
 
 impl fmt::Debug for WaitGroup {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("WaitGroup").field("count", &self.group.members.count()).finish()
+        f.debug_struct("WaitGroup")
+            .field("count", &self.group.members.count())
+            .finish()
     }
 }

@@ -38,41 +38,75 @@ impl Condvar {
 
     /// Like [`wait`](Self::wait), for at most `timeout`.
     #[track_caller]
-    pub fn wait_for<T: ?Sized>(&self, mutex_guard: &mut MutexGuard<'_, T>, timeout: Duration) -> WaitTimeoutResult {
+    pub fn wait_for<T: ?Sized>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        timeout: Duration,
+    ) -> WaitTimeoutResult {
         self.wait_with(mutex_guard, within(timeout))
     }
 
     /// Like [`wait`](Self::wait), until `timeout` at the latest.
     #[track_caller]
-    pub fn wait_until<T: ?Sized>(&self, mutex_guard: &mut MutexGuard<'_, T>, timeout: Instant) -> WaitTimeoutResult {
+    pub fn wait_until<T: ?Sized>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        timeout: Instant,
+    ) -> WaitTimeoutResult {
         self.wait_with(mutex_guard, Patience::Until(timeout))
     }
 
     /// Waits for as long as `condition` holds.
     #[track_caller]
-    pub fn wait_while<T: ?Sized, F: FnMut(&mut T) -> bool>(&self, mutex_guard: &mut MutexGuard<'_, T>, condition: F) {
+    pub fn wait_while<T: ?Sized, F: FnMut(&mut T) -> bool>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        condition: F,
+    ) {
         self.wait_while_with(mutex_guard, condition, Patience::Forever);
     }
 
     /// Like [`wait_while`](Self::wait_while), for at most `timeout` in all.
     #[track_caller]
-    pub fn wait_while_for<T: ?Sized, F: FnMut(&mut T) -> bool>(&self, mutex_guard: &mut MutexGuard<'_, T>, condition: F, timeout: Duration) -> WaitTimeoutResult {
+    pub fn wait_while_for<T: ?Sized, F: FnMut(&mut T) -> bool>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        condition: F,
+        timeout: Duration,
+    ) -> WaitTimeoutResult {
         self.wait_while_with(mutex_guard, condition, within(timeout))
     }
 
     /// Like [`wait_while`](Self::wait_while), until `timeout` at the latest.
     #[track_caller]
-    pub fn wait_while_until<T: ?Sized, F: FnMut(&mut T) -> bool>(&self, mutex_guard: &mut MutexGuard<'_, T>, condition: F, timeout: Instant) -> WaitTimeoutResult {
+    pub fn wait_while_until<T: ?Sized, F: FnMut(&mut T) -> bool>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        condition: F,
+        timeout: Instant,
+    ) -> WaitTimeoutResult {
         self.wait_while_with(mutex_guard, condition, Patience::Until(timeout))
     }
 
     #[track_caller]
-    fn wait_with<T: ?Sized>(&self, mutex_guard: &mut MutexGuard<'_, T>, patience: Patience) -> WaitTimeoutResult {
-        WaitTimeoutResult(self.0.wait(&mut mutex_guard.guard.section, Location::caller(), patience))
+    fn wait_with<T: ?Sized>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        patience: Patience,
+    ) -> WaitTimeoutResult {
+        WaitTimeoutResult(
+            self.0
+                .wait(&mut mutex_guard.guard.section, Location::caller(), patience),
+        )
     }
 
     #[track_caller]
-    fn wait_while_with<T: ?Sized>(&self, mutex_guard: &mut MutexGuard<'_, T>, mut condition: impl FnMut(&mut T) -> bool, patience: Patience) -> WaitTimeoutResult {
+    fn wait_while_with<T: ?Sized>(
+        &self,
+        mutex_guard: &mut MutexGuard<'_, T>,
+        mut condition: impl FnMut(&mut T) -> bool,
+        patience: Patience,
+    ) -> WaitTimeoutResult {
         let mut result = WaitTimeoutResult(false);
         while condition(&mut **mutex_guard) {
             if result.timed_out() {

@@ -33,7 +33,9 @@ impl<T: ?Sized> Mutex<T> {
 
     #[track_caller]
     fn enter(&self, patience: Patience) -> Option<MutexGuard<'_, T>> {
-        let section = self.raw.enter(Location::caller(), Mode::Exclusive, patience)?;
+        let section = self
+            .raw
+            .enter(Location::caller(), Mode::Exclusive, patience)?;
         // SAFETY: the section is this mutex's, and only its guards reach the data.
         let guard = unsafe { Guard::new(section, &self.data) };
         Some(MutexGuard { guard, mutex: self })

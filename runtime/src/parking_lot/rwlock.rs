@@ -50,20 +50,38 @@ impl<T: ?Sized> RwLock<T> {
 
     #[track_caller]
     fn reader(&self, patience: Patience) -> Option<RwLockReadGuard<'_, T>> {
-        let guard = self.guard(self.lock.enter(Location::caller(), Mode::Shared, patience)?);
-        Some(RwLockReadGuard { guard, rwlock: self })
+        let guard = self.guard(
+            self.lock
+                .enter(Location::caller(), Mode::Shared, patience)?,
+        );
+        Some(RwLockReadGuard {
+            guard,
+            rwlock: self,
+        })
     }
 
     #[track_caller]
     fn writer(&self, patience: Patience) -> Option<RwLockWriteGuard<'_, T>> {
-        let guard = self.guard(self.lock.enter(Location::caller(), Mode::Exclusive, patience)?);
-        Some(RwLockWriteGuard { guard, rwlock: self })
+        let guard = self.guard(
+            self.lock
+                .enter(Location::caller(), Mode::Exclusive, patience)?,
+        );
+        Some(RwLockWriteGuard {
+            guard,
+            rwlock: self,
+        })
     }
 
     #[track_caller]
     fn upgrader(&self, patience: Patience) -> Option<RwLockUpgradableReadGuard<'_, T>> {
-        let (right, section) = self.upgradable.enter(&self.lock, Location::caller(), patience)?;
-        Some(RwLockUpgradableReadGuard { guard: self.guard(section), right, rwlock: self })
+        let (right, section) = self
+            .upgradable
+            .enter(&self.lock, Location::caller(), patience)?;
+        Some(RwLockUpgradableReadGuard {
+            guard: self.guard(section),
+            right,
+            rwlock: self,
+        })
     }
 
     fn guard<'a>(&'a self, section: Section<'a>) -> Guard<'a, T> {
@@ -118,7 +136,9 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     #[track_caller]
     pub fn downgrade(s: Self) -> RwLockReadGuard<'a, T> {
         let Self { mut guard, rwlock } = s;
-        rwlock.lock.downgrade(&mut guard.section, Location::caller());
+        rwlock
+            .lock
+            .downgrade(&mut guard.section, Location::caller());
         RwLockReadGuard { guard, rwlock }
     }
 }

@@ -78,19 +78,32 @@ impl<'a, T: ?Sized> RwLockUpgradableReadGuard<'a, T> {
 
     /// Like [`with_upgraded`](Self::with_upgraded), waiting for at most `timeout`.
     #[track_caller]
-    pub fn try_with_upgraded_for<Ret, F: FnOnce(&mut T) -> Ret>(&mut self, timeout: Duration, f: F) -> Option<Ret> {
+    pub fn try_with_upgraded_for<Ret, F: FnOnce(&mut T) -> Ret>(
+        &mut self,
+        timeout: Duration,
+        f: F,
+    ) -> Option<Ret> {
         self.as_writer(within(timeout), f)
     }
 
     /// Like [`with_upgraded`](Self::with_upgraded), waiting until `timeout` at the latest.
     #[track_caller]
-    pub fn try_with_upgraded_until<Ret, F: FnOnce(&mut T) -> Ret>(&mut self, timeout: Instant, f: F) -> Option<Ret> {
+    pub fn try_with_upgraded_until<Ret, F: FnOnce(&mut T) -> Ret>(
+        &mut self,
+        timeout: Instant,
+        f: F,
+    ) -> Option<Ret> {
         self.as_writer(Patience::Until(timeout), f)
     }
 
     #[track_caller]
     fn convert(&mut self, patience: Patience) -> bool {
-        (self.rwlock.lock).convert(&mut self.guard.section, Location::caller(), Exclusive, patience)
+        (self.rwlock.lock).convert(
+            &mut self.guard.section,
+            Location::caller(),
+            Exclusive,
+            patience,
+        )
     }
 
     #[track_caller]

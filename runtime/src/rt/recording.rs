@@ -49,6 +49,8 @@ pub(crate) struct Recording {
 
 /// The open recordings, through which an object leads a foreign thread to its recording.
 static OPEN: RwLock<Vec<Arc<Recording>>> = RwLock::new(Vec::new());
+/// How many there are, for unrecorded code to ask without a lock.
+static OPEN_COUNT: AtomicU32 = AtomicU32::new(0);
 
 impl Recording {
     /// Ids stay below this, which leaves the top bit of a thread's key free.
@@ -64,6 +66,7 @@ impl Recording {
             threads: Mutex::new(0),
             objects: AtomicU32::new(0),
         });
+        OPEN_COUNT.fetch_add(1, Relaxed);
         OPEN.write().push(Arc::clone(&recording));
         recording
     }
@@ -73,9 +76,19 @@ impl Recording {
         OPEN.read().iter().find(|open| open.id == id).cloned()
     }
 
+    pub(crate) fn is_still_open(id: RecordingId) -> bool {
+        OPEN.read().iter().any(|open| open.id == id)
+    }
+
+    pub(crate) fn any_is_open() -> bool {
+        OPEN_COUNT.load(Relaxed) > 0
+    }
+
     /// Threads that are still running notice soon after, and stop recording.
     pub(crate) fn close(&self) {
-        self.open.store(false, Relaxed);
+        if self.open.swap(false, Relaxed) {
+            OPEN_COUNT.fetch_sub(1, Relaxed);
+        }
         OPEN.write().retain(|open| open.id != self.id);
     }
 

@@ -97,7 +97,9 @@ impl<T> Receiver<T> {
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
         self.0
             .receive(Location::caller(), within(timeout))
-            .map_err(|refusal| refusal.or(RecvTimeoutError::Timeout, RecvTimeoutError::Disconnected))
+            .map_err(|refusal| {
+                refusal.or(RecvTimeoutError::Timeout, RecvTimeoutError::Disconnected)
+            })
     }
 }
 

@@ -27,7 +27,8 @@ impl Contents {
     /// Whether `part`, which starts `offset` bytes in, contradicts these bytes.
     pub(super) fn differ(&self, offset: usize, part: &Self) -> bool {
         let own = self.bytes[..self.len].iter().skip(offset);
-        own.zip(&part.bytes[..part.len]).any(|(own, theirs)| own != theirs)
+        own.zip(&part.bytes[..part.len])
+            .any(|(own, theirs)| own != theirs)
     }
 }
 

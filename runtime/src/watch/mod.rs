@@ -41,7 +41,12 @@ impl Label {
 /// The place must be readable until then.
 #[inline]
 #[track_caller]
-unsafe fn record<T: ?Sized>(label: Label, place: *const T, len: usize, kind: fn(Access) -> Touch) -> Option<Visit> {
+unsafe fn record<T: ?Sized>(
+    label: Label,
+    place: *const T,
+    len: usize,
+    kind: fn(Access) -> Touch,
+) -> Option<Visit> {
     if !table::is_wanted() {
         return None;
     }
@@ -49,7 +54,9 @@ unsafe fn record<T: ?Sized>(label: Label, place: *const T, len: usize, kind: fn(
     let ty = type_name::<T>();
     let access = match ty {
         // The first record themselves, and borrowing the second only finds an address.
-        _ if ty.starts_with("graintrace::") || ty.starts_with("core::cell::UnsafeCell") => return None,
+        _ if ty.starts_with("graintrace::") || ty.starts_with("core::cell::UnsafeCell") => {
+            return None;
+        }
         // Whatever is done through the borrow may synchronise.
         _ if ty.starts_with("core::sync::atomic::") => Access::Atomic(MemoryOrder::SeqCst),
         _ => Access::Plain,
@@ -77,8 +84,14 @@ pub fn read<T: ?Sized>(label: Label, place: &T) -> &T {
 #[track_caller]
 pub fn changed<T: ?Sized>(label: Label, place: &T) {
     let path = type_name::<T>().split('<').next().unwrap_or_default();
-    let is_std = ["core::", "alloc::", "std::collections::"].iter().any(|it| path.starts_with(it));
-    let kind = if is_std && !path.contains("::sync::") { Touch::Rmw } else { Touch::Read };
+    let is_std = ["core::", "alloc::", "std::collections::"]
+        .iter()
+        .any(|it| path.starts_with(it));
+    let kind = if is_std && !path.contains("::sync::") {
+        Touch::Rmw
+    } else {
+        Touch::Read
+    };
     // SAFETY: the visit ends here, inside the borrow.
     if let Some(visit) = unsafe { record(label, place, size_of_val(place), kind) } {
         visit.end_unseen();

@@ -80,7 +80,12 @@ pub(super) fn is_wanted() -> bool {
 /// # Safety
 ///
 /// The place must be null, or readable until the visit is dropped.
-pub(super) unsafe fn visit(label: Label, place: Extent, ty: &'static str, touch: Touch) -> Option<Visit> {
+pub(super) unsafe fn visit(
+    label: Label,
+    place: Extent,
+    ty: &'static str,
+    touch: Touch,
+) -> Option<Visit> {
     if place.start == 0 || place.len == 0 {
         return None;
     }
@@ -94,6 +99,7 @@ pub(super) unsafe fn visit(label: Label, place: Extent, ty: &'static str, touch:
     }
     let overlapping = table.overlapping(place, label, touch, now.as_ref());
     let entry = table.entry(place)?;
+    entry.recording = recording.unwrap_or(entry.recording);
     entry.writers += u32::from(touch.writes());
     entry.contents = now.filter(|_| entry.writers == 0);
     Some(Visit {
@@ -119,9 +125,14 @@ impl Visit {
     }
 
     fn end(&mut self, contents: impl FnOnce(Extent) -> Option<Contents>) {
-        let Some(place) = self.writes.take() else { return };
+        let Some(place) = self.writes.take() else {
+            return;
+        };
         let mut table = TABLE.lock();
-        if let Some(entry) = table.entry(place).filter(|it| Arc::ptr_eq(&it.variable, &self.variable)) {
+        if let Some(entry) = table
+            .entry(place)
+            .filter(|it| Arc::ptr_eq(&it.variable, &self.variable))
+        {
             entry.writers -= 1;
             entry.contents = contents(place).filter(|_| entry.writers == 0);
         }
@@ -150,7 +161,8 @@ impl Entry {
 
     /// Whether it is still the same object, given what is now `offset` bytes into it.
     fn lives_on(&self, offset: usize, now: Option<&Contents>) -> bool {
-        let changed = (self.contents.as_ref().zip(now)).is_some_and(|(then, now)| then.differ(offset, now));
+        let changed =
+            (self.contents.as_ref().zip(now)).is_some_and(|(then, now)| then.differ(offset, now));
         self.label.is_static || !changed && Recording::is_still_open(self.recording)
     }
 }
@@ -161,7 +173,11 @@ impl Table {
     }
 
     fn insert(&mut self, place: Extent, entry: Entry) {
-        let old = self.by_length.entry(place.len).or_default().insert(place.start, entry);
+        let old = self
+            .by_length
+            .entry(place.len)
+            .or_default()
+            .insert(place.start, entry);
         self.replaced.extend(old.filter(|_| rt::is_controlled()));
         self.until_pruning -= 1;
         if self.until_pruning == 0 {
@@ -181,9 +197,18 @@ impl Table {
     }
 
     /// The wholes and parts of `place`, and how its access counts for each.
-    fn overlapping(&mut self, place: Extent, label: Label, touch: Touch, now: Option<&Contents>) -> Vec<(Arc<Var<()>>, Touch)> {
+    fn overlapping(
+        &mut self,
+        place: Extent,
+        label: Label,
+        touch: Touch,
+        now: Option<&Contents>,
+    ) -> Vec<(Arc<Var<()>>, Touch)> {
         let mut found = Vec::new();
-        let other_lengths = self.by_length.iter_mut().filter(|(len, _)| **len != place.len);
+        let other_lengths = self
+            .by_length
+            .iter_mut()
+            .filter(|(len, _)| **len != place.len);
         for (&len, entries) in other_lengths.filter(|_| touch.access() == Access::Plain) {
             let starts = place.start.saturating_sub(len - 1)..place.start + place.len;
             for (&start, entry) in entries.range_mut(starts) {
@@ -195,7 +220,9 @@ impl Table {
                     let now = || unsafe { Contents::at(start, len) };
                     (place.contains(other) && entry.lives_on(0, now().as_ref())).then_some(touch)
                 };
-                if let Some(counts_as) = counts_as.filter(|_| entry.is_plain && related(label, entry.label)) {
+                if let Some(counts_as) =
+                    counts_as.filter(|_| entry.is_plain && related(label, entry.label))
+                {
                     entry.contents.take_if(|_| touch.writes());
                     found.push((Arc::clone(&entry.variable), counts_as));
                 }

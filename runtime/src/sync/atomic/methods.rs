@@ -128,7 +128,11 @@ macro_rules! common {
         where
             F: FnMut($value) -> Option<$value>,
         {
-            methods::update_loop!(self.load(fetch_order), f, self.compare_exchange(set_order, fetch_order))
+            methods::update_loop!(
+                self.load(fetch_order),
+                f,
+                self.compare_exchange(set_order, fetch_order)
+            )
         }
 
         /// The same as [`fetch_update`](Self::fetch_update).
@@ -237,4 +241,6 @@ macro_rules! for_each_atomic {
     };
 }
 
-pub(crate) use {bitwise, boolean, common, for_each_atomic, integer, modifying, pointer, update_loop};
+pub(crate) use {
+    bitwise, boolean, common, for_each_atomic, integer, modifying, pointer, update_loop,
+};
