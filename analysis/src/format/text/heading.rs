@@ -29,7 +29,7 @@ impl Heading {
             trim(second.split('(').next().unwrap_or_default()),
         );
         let word = word.to_lowercase();
-        if is_operation(&word) {
+        if is_operation(&word) || MISSPELLED_OPERATIONS.contains(&word.as_str()) {
             None
         } else if OPERATION_COLUMNS.contains(&word.as_str()) {
             Some(Self::Header)
@@ -45,6 +45,8 @@ impl Heading {
 }
 
 const OPERATION_COLUMNS: &[&str] = &["op", "operation", "event", "action", "type", "kind"];
+
+const MISSPELLED_OPERATIONS: &[&str] = &["read", "write", "acquire", "release", "lock", "unlock"];
 
 fn is_operation(word: &str) -> bool {
     Verb::named(word).is_some()
