@@ -38,9 +38,11 @@ pub use witness::{Witness, WitnessError};
 /// What the other graintrace crates need and users do not. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::format::rearranged;
     pub use crate::format::{TraceWriter, write_whole};
     pub use crate::labels::{check_ordered, labelled};
     pub use crate::render::internal::*;
+    pub use crate::report::note_reversals;
     pub use crate::run::RunBuilder;
     pub use crate::search::{Search, reroute};
 }

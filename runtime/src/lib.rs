@@ -4,6 +4,7 @@ pub mod cell;
 mod collect;
 pub mod crossbeam;
 mod edge;
+mod explore;
 mod handle;
 mod mechanism;
 pub mod once_cell;
@@ -22,6 +23,9 @@ mod watch;
 pub mod __private;
 
 pub use edge::Edge;
+#[cfg(feature = "loom")]
+pub use explore::loom;
+pub use explore::{Checker, Exploration, Stop, check};
 pub use graintrace_analysis::{
     Access, Analysis, Answer, Caveat, Event, EventId, Finding, Format, Kind, LabelId, Level,
     Location, LockId, MemoryOrder, MessageId, Mode, Op, Options, ReadError, Region, Renderer,

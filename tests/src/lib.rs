@@ -6,6 +6,7 @@ pub mod conformance;
 mod docs;
 pub mod exhaustive;
 pub mod oracles;
+pub mod programs;
 pub mod recording;
 pub mod runs;
 

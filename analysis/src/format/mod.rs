@@ -22,6 +22,7 @@ use std::str::FromStr;
 
 pub use error::ReadError;
 pub use output::write_whole;
+pub use reordered::rearranged;
 pub(crate) use sink::Sink;
 pub use trace::TraceWriter;
 

@@ -1,23 +1,27 @@
 //! A witness as a run of its own.
 
 use crate::run::RunBuilder;
-use crate::{Event, Run, Witness};
+use crate::{Event, EventId, Run, Witness};
 
 impl Witness {
     /// The run in which the steps happen in this order, to save or to analyse in its turn.
     ///
     /// Its events are numbered afresh. Threads and objects keep their names and ids.
     pub fn to_run(&self) -> Run {
-        let run = self.run();
-        let mut builder = with_tables_of(run);
-        for id in self.events() {
-            let site = builder.site(run.location(run[id].site));
-            builder.push(Event { site, ..run[id] });
-        }
-        match run.origin() {
-            Some(origin) => builder.finish().with_origin(origin),
-            None => builder.finish(),
-        }
+        rearranged(self.run(), self.events())
+    }
+}
+
+/// The run of these events in this order.
+pub fn rearranged(run: &Run, events: impl IntoIterator<Item = EventId>) -> Run {
+    let mut builder = with_tables_of(run);
+    for id in events {
+        let site = builder.site(run.location(run[id].site));
+        builder.push(Event { site, ..run[id] });
+    }
+    match run.origin() {
+        Some(origin) => builder.finish().with_origin(origin),
+        None => builder.finish(),
     }
 }
 

@@ -123,6 +123,7 @@ impl Finding {
             events,
             count: 1,
             level: None,
+            seen_reversed: None,
             witness,
         }
     }

@@ -71,7 +71,14 @@ pub(super) fn notes(finding: &Finding) -> Vec<String> {
     });
     let caveat = finding.caveat().map(|caveat| caveat_note(finding, caveat));
     let levels = finding.level().map(levels_note);
-    [caveat, levels, repeats].into_iter().flatten().collect()
+    let reversed = finding.seen_reversed().map(|seen| match seen {
+        true => "loom also ran these the other way round".to_owned(),
+        false => "loom did not run these the other way round".to_owned(),
+    });
+    [caveat, levels, reversed, repeats]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn levels_note(strictest: Level) -> String {

@@ -95,6 +95,7 @@ pub struct Finding {
     pub(crate) events: Box<[EventId]>,
     pub(crate) count: usize,
     pub(crate) level: Option<Level>,
+    pub(crate) seen_reversed: Option<bool>,
     pub(crate) witness: Witness,
 }
 
@@ -162,6 +163,12 @@ impl Finding {
     /// For a reordering, the grains of more than one event that justify it at that level.
     pub fn grains(&self) -> Vec<Vec<EventId>> {
         self.witness.grains()
+    }
+
+    /// For a reordering that a loom model found: whether loom also ran the two events the other
+    /// way round, with every read seeing the same write, in each class of executions that has it.
+    pub fn seen_reversed(&self) -> Option<bool> {
+        self.seen_reversed
     }
 
     /// The checked schedule. A deadlock's ends just before its blocked acquires.

@@ -86,6 +86,15 @@ impl Report {
     }
 }
 
+/// Notes, for each reordering, whether its earlier and later event were also run reversed.
+pub fn note_reversals(report: &mut Report, was_reversed: impl Fn(EventId, EventId) -> bool) {
+    for finding in &mut report.findings {
+        if let (Kind::Reorder, &[one, other]) = (finding.kind, &*finding.events) {
+            finding.seen_reversed = Some(was_reversed(one.min(other), one.max(other)));
+        }
+    }
+}
+
 fn without_repeats(findings: &[Finding]) -> Vec<Finding> {
     let mut places: HashMap<(Kind, Vec<&str>, Vec<Location<'_>>), usize> = HashMap::default();
     let mut distinct: Vec<Finding> = Vec::new();
@@ -106,9 +115,10 @@ impl Finding {
     /// Counts another occurrence of the same finding, which takes over if it is more severe.
     pub(crate) fn absorb(&mut self, other: Finding) {
         let count = self.count + other.count;
+        let seen_reversed = self.seen_reversed.min(other.seen_reversed);
         if other.severity() > self.severity() {
             *self = other;
         }
-        self.count = count;
+        (self.count, self.seen_reversed) = (count, seen_reversed);
     }
 }

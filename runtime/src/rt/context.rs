@@ -2,11 +2,16 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use graintrace_analysis::Access;
 
 use super::buffer::Writer;
 use super::entry::Text;
 use super::recording::Origin;
-use super::{Action, Controller, Entry, Message, ObjectId, Recording, RecordingId, Site, ThreadNo};
+use super::{
+    Action, Controller, Entry, Message, ObjectId, Recording, RecordingId, Site, ThreadNo, Touch,
+};
 
 /// Chunks double between these sizes, so that a short thread costs little.
 const CHUNK_ENTRIES: (usize, usize) = (64, 4096);
@@ -130,6 +135,9 @@ impl Context {
             operand,
             site,
         });
+        if self.role == Role::Foreign && action != Action::Touch(Touch::Read(Access::Hidden)) {
+            self.recording.disturbed.store(true, Relaxed);
+        }
         if let Some(controller) = &self.controller
             && !matches!(action, Action::Request(_))
         {

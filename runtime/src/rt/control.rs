@@ -37,6 +37,9 @@ pub(crate) trait Controller: Send + Sync {
     /// See [`panicked`].
     fn panicked(&self, payload: &(dyn Any + Send));
 
+    /// See [`panic_is_held`].
+    fn panic_is_held(&self);
+
     /// See [`is_torn_down`].
     fn is_torn_down(&self) -> bool;
 }
@@ -106,6 +109,13 @@ pub(super) fn ask(pending: &Pending<'_>) -> Option<Turn> {
 pub(crate) fn panicked(payload: &(dyn Any + Send)) {
     if let Some(controller) = local::controller() {
         controller.panicked(payload);
+    }
+}
+
+/// Tells the controller that the panic just caught will go on once some threads are joined.
+pub(crate) fn panic_is_held() {
+    if let Some(controller) = local::controller() {
+        controller.panic_is_held();
     }
 }
 

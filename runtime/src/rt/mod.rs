@@ -41,7 +41,9 @@ mod var;
 
 pub(crate) use buffer::Reader;
 pub(crate) use context::{Context, Role};
-pub(crate) use control::{Controller, Pending, Serial, Step, Turn, is_torn_down, panicked};
+pub(crate) use control::{
+    Controller, Pending, Serial, Step, Turn, is_torn_down, panic_is_held, panicked,
+};
 pub(crate) use edge::Edge;
 pub(crate) use entry::{Action, Entry, ObjectId, Site, ThreadNo, Touch};
 pub(crate) use guest::Invitation;

@@ -42,6 +42,8 @@ pub(crate) struct Recording {
     collector: Sender<Message>,
     process: u32,
     open: AtomicBool,
+    /// A foreign thread has done more than look at a primitive, such as a lazy `static`.
+    pub(super) disturbed: AtomicBool,
     /// A lock, so that the collector hears of threads in the order of their numbers.
     threads: Mutex<u32>,
     objects: AtomicU32,
@@ -63,6 +65,7 @@ impl Recording {
             collector,
             process: std::process::id(),
             open: AtomicBool::new(true),
+            disturbed: AtomicBool::new(false),
             threads: Mutex::new(0),
             objects: AtomicU32::new(0),
         });
@@ -119,10 +122,6 @@ impl Recording {
         self.tell(Message::Thread { name, origin });
         *threads += 1;
         ThreadNo(*threads - 1)
-    }
-
-    pub(super) fn threads(&self) -> usize {
-        *self.threads.lock() as usize
     }
 
     /// Object numbers for one thread to give out. A run is full long before they wrap.

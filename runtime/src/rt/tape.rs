@@ -1,6 +1,7 @@
 //! A recording whose threads are all started by a controller.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_channel::Receiver;
 use graintrace_analysis::Run;
@@ -29,9 +30,9 @@ impl Tape {
         (Self { recording, inbox }, main)
     }
 
-    /// How many threads it has recorded, foreign ones included.
-    pub(crate) fn threads(&self) -> usize {
-        self.recording.threads()
+    /// Whether a foreign thread has taken part.
+    pub(crate) fn is_disturbed(&self) -> bool {
+        self.recording.disturbed.load(Relaxed)
     }
 
     /// Stops recording, and merges what has been recorded.

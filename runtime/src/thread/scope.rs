@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::spawn::{Life, Phase};
 use super::{Builder, JoinHandle, Result, Thread, ThreadId};
-use crate::rt::Site;
+use crate::rt::{self, Site};
 
 /// Starts threads that may borrow from outside [`scope`].
 pub struct Scope<'scope, 'env: 'scope> {
@@ -47,6 +47,9 @@ where
         env: PhantomData,
     };
     let result = catch_unwind(AssertUnwindSafe(|| f(&scope)));
+    if result.is_err() {
+        rt::panic_is_held();
+    }
     let any_panicked = scope.join_all(Location::caller());
     match result {
         Err(payload) => resume_unwind(payload),

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::Mutex;
 
 use super::{Result, Thread, current, slots};
-use crate::mechanism::{HiddenSteps, WRITE, opaque_debug};
+use crate::mechanism::{HiddenSteps, opaque_debug};
 use crate::rt::{self, Name, Site, Spawned, Var};
 
 /// Starts a thread.
@@ -129,7 +129,7 @@ impl Life {
             Phase::Panicked
         };
         *result.lock() = Some(outcome);
-        self.phase.note_with(site, WRITE, |now| *now = phase);
+        self.phase.write(site, |now| *now = phase);
         // Destructors run here: the result's, if the handle is gone, and the thread-locals'.
         drop(caught(|| drop(result)));
         while caught(slots::destroy).is_err() {}

@@ -1,0 +1,240 @@
+//! What an exploration that met no failure has shown.
+
+use std::fmt;
+use std::sync::OnceLock;
+
+use graintrace_analysis::internal::{Printable, check_ordered, counted, labelled, note_reversals};
+use graintrace_analysis::{Analysis, Report, Run, Verdict};
+
+use super::classes::Classes;
+use super::failure::leftovers_help;
+use super::world::Lore;
+use crate::rt::Site;
+
+/// Why an exploration ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stop {
+    /// Nothing new was left to run.
+    Exhausted,
+    /// The budget of executions ran out.
+    Executions,
+    /// The budget of time ran out.
+    Time,
+    /// Loom ran every schedule within its bound on preemptions.
+    Preemptions,
+    /// Nothing was left that could be run, but some schedules could not be: see the
+    /// exploration's `Display` for why.
+    Undecided,
+    /// Only the schedule of a replay token was asked for.
+    Replayed,
+}
+
+/// The executions of a program under [`check`](crate::check) or loom, none of which failed.
+///
+/// It displays as a summary of how much was explored.
+pub struct Exploration {
+    executions: usize,
+    stop: Stop,
+    classes: Classes,
+    spins: Vec<Site>,
+    /// What limits the claim, or deserves a look.
+    notes: Vec<String>,
+    /// Whether equivalent executions were run too, so that a reordering can be looked up.
+    runs_equivalents: bool,
+    report: OnceLock<Report>,
+}
+
+impl Exploration {
+    pub(super) fn new(executions: usize, stop: Stop, classes: Classes, lore: &Lore) -> Self {
+        Exploration {
+            executions,
+            stop,
+            classes,
+            spins: lore.spins.sites(),
+            notes: Vec::from_iter(leftovers_help(&lore.statics.leftovers)),
+            runs_equivalents: false,
+            report: OnceLock::new(),
+        }
+    }
+
+    pub(super) fn with_notes(mut self, notes: impl IntoIterator<Item = String>) -> Self {
+        self.notes.extend(notes);
+        self
+    }
+
+    #[cfg(feature = "loom")]
+    pub(super) fn with_equivalents(self) -> Self {
+        Exploration {
+            runs_equivalents: true,
+            ..self
+        }
+    }
+
+    /// Says so on standard error if a passing test proves less than its author may think.
+    pub(super) fn announced(self) -> Self {
+        if !self.is_complete() || !self.notes.is_empty() {
+            eprintln!("graintrace: {self}");
+        }
+        self
+    }
+
+    /// How many times the program ran.
+    pub fn executions(&self) -> usize {
+        self.executions
+    }
+
+    /// Why it ran no more often.
+    pub fn stop(&self) -> Stop {
+        self.stop
+    }
+
+    /// Whether every sequentially consistent behaviour of the tracked operations was covered,
+    /// other than further idle turns of a spin loop.
+    pub fn is_complete(&self) -> bool {
+        self.stop == Stop::Exhausted
+    }
+
+    /// How many classes the executions fall into when only swaps of independent neighbours count.
+    pub fn trace_classes(&self) -> usize {
+        self.classes.trace_count()
+    }
+
+    /// How many classes the executions fall into when only what each read sees counts.
+    pub fn reads_from_classes(&self) -> usize {
+        self.classes.runs.len()
+    }
+
+    /// The findings of all executions, each listed once.
+    ///
+    /// The first call analyses one run of each reads-from class. Under loom, each reordering
+    /// tells whether it was [seen reversed](crate::Finding::seen_reversed).
+    pub fn report(&self) -> Report {
+        let analyse = |(class, run): (usize, &Run)| {
+            let mut report = run.report();
+            if self.runs_equivalents {
+                note_reversals(&mut report, |a, b| self.classes.has_reversed(class, a, b));
+            }
+            report
+        };
+        let merged = || Report::merge(self.classes.runs.iter().enumerate().map(analyse));
+        self.report.get_or_init(merged).clone()
+    }
+
+    /// Asserts that in every execution that has a `second`, there is a `first`, and no `second`
+    /// went or can go before a `first`.
+    ///
+    /// It speaks only of what was explored: see [`is_complete`](Self::is_complete).
+    ///
+    /// # Panics
+    /// With a witness if that is not so. Also if a label occurs in no execution, or if a search
+    /// runs out of budget.
+    #[track_caller]
+    pub fn assert_ordered(&self, first: &str, second: &str) {
+        self.assert_occur([first, second]);
+        let has_second = |run: &&Run| labelled(run, second).is_ok();
+        for run in self.classes.runs.iter().filter(has_second) {
+            if let Err(message) = check_ordered(&Analysis::new(run), first, second) {
+                panic!(
+                    "in one of {}: {message}",
+                    counted(self.executions, "execution")
+                );
+            }
+        }
+    }
+
+    /// Asserts that the labels can occur in either order: within one execution, or in two.
+    ///
+    /// # Panics
+    /// If that was not shown, or if a label occurs in no execution.
+    #[track_caller]
+    pub fn assert_concurrent(&self, one: &str, other: &str) {
+        self.assert_occur([one, other]);
+        let mut first_order = None;
+        for run in &self.classes.runs {
+            let Ok(answer) = run.query(one, other) else {
+                continue;
+            };
+            let order = order_of(run, one, other);
+            let first_order = first_order.get_or_insert_with(|| order.clone());
+            // The same number of each, interleaved differently: some pair has changed places.
+            let count = |order: &[bool]| (order.len(), order.iter().filter(|&&it| it).count());
+            let is_swapped = count(first_order) == count(&order) && *first_order != order;
+            if is_swapped || answer.verdict() == Verdict::Concurrent {
+                return;
+            }
+        }
+        let (one, other) = (Printable(one), Printable(other));
+        panic!("`{one}` and `{other}` were not shown to be concurrent\n{self}");
+    }
+
+    #[track_caller]
+    fn assert_occur(&self, labels: [&str; 2]) {
+        for label in labels {
+            assert!(
+                (self.classes.runs.iter()).any(|run| labelled(run, label).is_ok()),
+                "`{}` never occurs in {}, as a mark or as a traced function that makes an access",
+                Printable(label),
+                counted(self.executions, "execution"),
+            );
+        }
+    }
+}
+
+/// For each event of either label in turn, whether it is the first label's.
+fn order_of(run: &Run, one: &str, other: &str) -> Vec<bool> {
+    let events = |label, is_one| {
+        let events = labelled(run, label).unwrap_or_default();
+        events.into_iter().map(move |event| (event, is_one))
+    };
+    let mut order: Vec<_> = events(one, true).chain(events(other, false)).collect();
+    order.sort_unstable();
+    order.into_iter().map(|(_, is_one)| is_one).collect()
+}
+
+impl fmt::Display for Exploration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let classes = |count| if count == 1 { "class" } else { "classes" };
+        let (traces, reads) = (self.trace_classes(), self.reads_from_classes());
+        write!(
+            f,
+            "no failure in {} ({traces} trace {}, {reads} reads-from {}); ",
+            counted(self.executions, "execution"),
+            classes(traces),
+            classes(reads),
+        )?;
+        f.write_str(match self.stop {
+            Stop::Exhausted => "complete: nothing new is left",
+            Stop::Executions => "incomplete: the budget of executions ran out",
+            Stop::Time => "incomplete: the budget of time ran out",
+            Stop::Preemptions => "incomplete: schedules beyond the preemption bound were not run",
+            Stop::Undecided => "incomplete: some schedules could not be run",
+            Stop::Replayed => "incomplete: only the replayed schedule was run",
+        })?;
+        if !self.spins.is_empty() {
+            let lines = self
+                .spins
+                .iter()
+                .map(|site| format!("{}:{}", site.file(), site.line()));
+            let lines = Vec::from_iter(lines).join(", ");
+            write!(
+                f,
+                "\nnote: taken for spin loops, and cut after two idle turns: {lines}"
+            )?;
+        }
+        self.notes
+            .iter()
+            .try_for_each(|note| write!(f, "\nnote: {note}"))
+    }
+}
+
+impl fmt::Debug for Exploration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Exploration")
+            .field("executions", &self.executions)
+            .field("stop", &self.stop)
+            .field("trace_classes", &self.trace_classes())
+            .field("reads_from_classes", &self.reads_from_classes())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,130 @@
+//! The program's threads, as coroutines of our own.
+//!
+//! Loom's threads only stand in for these. That gives the program large stacks that are reused,
+//! and lets a failed execution be unwound without loom, which aborts if it is involved.
+
+use std::cell::Cell;
+use std::io;
+use std::ptr;
+use std::thread::JoinHandle;
+
+use corosensei::stack::DefaultStack;
+use corosensei::{Coroutine, CoroutineResult, Yielder};
+use parking_lot::{Mutex, MutexGuard};
+
+use crate::explore::seat::{Backend, Seat};
+use crate::explore::turns::Fate;
+use crate::explore::world::World;
+use crate::rt::{self, Child};
+use crate::thread::slots::{self, Slots};
+
+/// The least stack that a thread gets. Only what it uses is ever in memory.
+const STACK: usize = 16 << 20;
+
+/// Why a coroutine has stopped running.
+pub(super) enum Halt {
+    /// Its request is in the world.
+    Arrived,
+    Spawns(Seat<Stage>, Box<Child>),
+    Ended,
+}
+
+thread_local! {
+    /// The running coroutine's way back.
+    static YIELDER: Cell<*const Yielder<Fate, Halt>> = const { Cell::new(ptr::null()) };
+}
+
+/// The back end, as the program's threads see it. One serves every execution of a model.
+pub(super) struct Stage {
+    pub(super) world: Mutex<World>,
+}
+
+fn suspend(halt: Halt) -> Fate {
+    let yielder = YIELDER.get();
+    let (context, own_slots) = (rt::swap(None), slots::swap(Slots::default()));
+    // SAFETY: only a `Seat<Stage>` calls this, and it is in a thread's context only while its own
+    // coroutine runs. That set the pointer to its yielder, which lives as long as its stack.
+    let fate = unsafe { &*yielder }.suspend(halt);
+    YIELDER.set(yielder);
+    rt::swap(context);
+    slots::swap(own_slots);
+    fate
+}
+
+impl Backend for Stage {
+    fn world(&self) -> &Mutex<World> {
+        &self.world
+    }
+
+    fn await_turn(&self, _: usize, world: MutexGuard<'_, World>) -> Fate {
+        drop(world);
+        suspend(Halt::Arrived)
+    }
+
+    fn launch(&self, seat: Seat<Self>, child: Child) -> io::Result<Option<JoinHandle<()>>> {
+        suspend(Halt::Spawns(seat, Box::new(child)));
+        Ok(None)
+    }
+
+    fn exit(&self, _: usize) {}
+
+    fn shows_panics(&self) -> bool {
+        false
+    }
+}
+
+/// The coroutines of one execution, and the stacks left by earlier ones.
+#[derive(Default)]
+pub(super) struct Coroutines {
+    /// By thread, with the size of its stack.
+    running: Vec<Option<(Coroutine<Fate, Halt, ()>, usize)>>,
+    stacks: Vec<(DefaultStack, usize)>,
+}
+
+impl Coroutines {
+    /// Adds a thread that starts when it is first resumed.
+    pub(super) fn add(&mut self, seat: Seat<Stage>, child: Child) -> io::Result<()> {
+        let (stack, size) = self.stack(child.stack().unwrap_or(0))?;
+        let thread = seat.thread;
+        let coroutine = Coroutine::with_stack(stack, move |yielder, _| {
+            YIELDER.set(yielder);
+            seat.run(child);
+            drop((slots::swap(Slots::default()), rt::swap(None)));
+        });
+        if self.running.len() <= thread {
+            self.running.resize_with(thread + 1, || None);
+        }
+        self.running[thread] = Some((coroutine, size));
+        Ok(())
+    }
+
+    fn stack(&mut self, wanted: usize) -> io::Result<(DefaultStack, usize)> {
+        let size = wanted.max(STACK);
+        match self.stacks.iter().position(|&(_, spare)| spare >= size) {
+            Some(at) => Ok(self.stacks.swap_remove(at)),
+            None => Ok((DefaultStack::new(size)?, size)),
+        }
+    }
+
+    pub(super) fn resume(&mut self, thread: usize, fate: Fate) -> Halt {
+        let Some(slot @ Some(_)) = self.running.get_mut(thread) else {
+            return Halt::Ended;
+        };
+        if let Some(CoroutineResult::Yield(halt)) = slot.as_mut().map(|it| it.0.resume(fate)) {
+            return halt;
+        }
+        (self.stacks).extend(slot.take().map(|(done, size)| (done.into_stack(), size)));
+        Halt::Ended
+    }
+
+    /// Leaks the threads that could not be unwound: others may still borrow from their stacks.
+    pub(super) fn abandon(&mut self) {
+        self.running.drain(..).for_each(std::mem::forget);
+    }
+}
+
+impl Drop for Coroutines {
+    fn drop(&mut self) {
+        self.abandon();
+    }
+}

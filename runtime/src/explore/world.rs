@@ -1,0 +1,427 @@
+//! One controlled execution: its threads, its objects and the steps taken so far.
+
+use std::ptr::NonNull;
+use std::time::Instant;
+
+use foldhash::HashMap;
+use graintrace_analysis::{Access, Mode, Run, Wait};
+
+use super::classes::Fingerprint;
+use super::failure::{Failure, Fault, Panic};
+use super::spin::{Spins, Stint, Streak};
+use super::statics::{Inherited, Statics};
+use super::step::{Kind, Lineage, Stall, Step};
+use crate::rt::{self, Action, Child, Name, Pending, Serial, Site, Tape, ThreadNo, Touch, Turn};
+
+/// What an exploration carries from one execution to the next.
+#[derive(Default)]
+pub(super) struct Lore {
+    /// By parent and birth order. The main thread is 0.
+    lineages: HashMap<(Lineage, usize), Lineage>,
+    pub(super) spins: Spins,
+    pub(super) statics: Statics,
+}
+
+/// A suspended thread's test of whether its step can be taken.
+struct Probe(NonNull<dyn Fn() -> bool>);
+
+// SAFETY: `Pending::ready` may be called from any thread while its own thread is suspended, and
+// a `Request` exists only for that long.
+unsafe impl Send for Probe {}
+
+/// The step that a suspended thread wants to take.
+pub(super) struct Request {
+    /// `None` while it waits for another thread to leave a `Shared` closure, which is no step.
+    pub(super) kind: Option<Kind>,
+    pub(super) object: Option<usize>,
+    pub(super) site: Site,
+    pub(super) deadline: Option<Instant>,
+    pub(super) joins: Option<usize>,
+    /// Whether the thread may be unwound from here.
+    pub(super) can_unwind: bool,
+    probe: Option<Probe>,
+}
+
+impl Request {
+    pub(super) fn is_ready(&self) -> bool {
+        // SAFETY: the closure lives in the frame of `World::arrive`'s caller, which does not
+        // return until the request has been taken out of the world.
+        (self.probe.as_ref()).is_none_or(|probe| unsafe { probe.0.as_ref() }())
+    }
+}
+
+pub(super) struct Thread {
+    pub(super) lineage: Lineage,
+    pub(super) number: ThreadNo,
+    /// `None` while it runs, and after its end.
+    pub(super) request: Option<Request>,
+    pub(super) has_ended: bool,
+    /// Its closure is over, and its thread-locals are being destroyed.
+    pub(super) is_ending: bool,
+    /// Its latest panic, until it is seen to have been caught.
+    pub(super) panic: Option<Panic>,
+    /// Its last step, or at first the step that spawned it.
+    pub(super) last_step: Option<usize>,
+    pub(super) streak: Streak,
+    /// Each thread has its own time, so that no sleep is a hidden message to another.
+    pub(super) now: Instant,
+    children: usize,
+    events: usize,
+}
+
+pub(super) struct Object {
+    pub(super) serial: Serial,
+    pub(super) name: Name,
+    /// Whether its value, or a lock's data, has been written.
+    pub(super) is_changed: bool,
+    pub(super) holders: Vec<(usize, Mode)>,
+    news: u32,
+    last_write: Option<usize>,
+    is_hidden: bool,
+}
+
+/// What an execution has shown, other than a failure.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Signs {
+    pub(super) new_spin: bool,
+    pub(super) warm_up: bool,
+    /// The object whose value came from an earlier execution.
+    pub(super) inherited: Option<usize>,
+    /// A thread in no recording changed one of its objects.
+    pub(super) stray: bool,
+    /// It changed a primitive, which may have been a `static` that is initialised once.
+    pub(super) hidden_writes: bool,
+    pub(super) nested_locks: bool,
+    pub(super) shared_locks: bool,
+}
+
+/// Threads are numbered in the order in which they are spawned.
+pub(super) struct World {
+    pub(super) lore: Lore,
+    pub(super) threads: Vec<Thread>,
+    pub(super) objects: Vec<Object>,
+    pub(super) steps: Vec<Step>,
+    pub(super) stalls: Vec<Stall>,
+    /// The thread of each event.
+    pub(super) events: Vec<ThreadNo>,
+    pub(super) fingerprint: Fingerprint,
+    pub(super) stint: Stint,
+    pub(super) signs: Signs,
+    pub(super) step_limit: usize,
+    pub(super) tape: Option<Tape>,
+    /// Set as soon as something goes wrong. It becomes the `failure` before any other step.
+    pub(super) fault: Option<Fault>,
+    pub(super) failure: Option<Failure>,
+    /// Whether the last step has yet to log its event.
+    is_open: bool,
+    numbers: HashMap<Serial, usize>,
+    began: Serial,
+}
+
+impl World {
+    /// A world whose main thread is about to start.
+    pub(super) fn new(lore: Lore, step_limit: usize, tape: Tape, main: &Child) -> Self {
+        let mut world = World {
+            lore,
+            threads: Vec::new(),
+            objects: Vec::new(),
+            steps: Vec::with_capacity(48),
+            stalls: Vec::new(),
+            events: Vec::with_capacity(64),
+            fingerprint: Fingerprint::default(),
+            stint: Stint::default(),
+            signs: Signs::default(),
+            step_limit,
+            tape: Some(tape),
+            fault: None,
+            failure: None,
+            is_open: false,
+            numbers: HashMap::default(),
+            began: Serial::next(),
+        };
+        world.add_thread(0, main, None, Instant::now());
+        world
+    }
+
+    fn add_thread(&mut self, lineage: Lineage, child: &Child, after: Option<usize>, now: Instant) {
+        self.threads.push(Thread {
+            lineage,
+            number: child.number(),
+            request: Some(Request {
+                kind: Some(Kind::Start),
+                object: None,
+                site: std::panic::Location::caller(),
+                deadline: None,
+                joins: None,
+                can_unwind: false,
+                probe: None,
+            }),
+            has_ended: false,
+            is_ending: false,
+            panic: None,
+            last_step: after,
+            streak: Streak::default(),
+            now,
+            children: 0,
+            events: 0,
+        });
+    }
+
+    /// Adds a thread that waits to start.
+    pub(super) fn spawn(&mut self, parent: usize, child: &Child) -> usize {
+        let parent = &mut self.threads[parent];
+        parent.children += 1;
+        let next = self.lore.lineages.len() + 1;
+        let lineage =
+            *(self.lore.lineages.entry((parent.lineage, parent.children))).or_insert(next);
+        let (after, now) = (parent.last_step, parent.now);
+        self.add_thread(lineage, child, after, now);
+        self.threads.len() - 1
+    }
+
+    /// The thread stops before a step.
+    ///
+    /// # Safety
+    /// The caller must keep `pending` alive, and stay suspended, until the thread's request has
+    /// been taken out of the world.
+    pub(super) unsafe fn arrive(&mut self, thread: usize, pending: &Pending<'_>) {
+        let mut kind = kind_of(pending.step);
+        let object = (pending.object.zip(kind)).map(|(object, kind)| self.number(object, kind));
+        if object.is_some_and(|object| self.objects[object].is_hidden) {
+            kind = Some(Kind::Hidden);
+        }
+        let joins = match pending.step {
+            rt::Step::Join(other) => self.threads.iter().position(|it| it.number == other),
+            _ => None,
+        };
+        let (thread, is_unwinding) = (&mut self.threads[thread], std::thread::panicking());
+        (thread.panic).take_if(|panic| !(is_unwinding || panic.is_held && joins.is_some()));
+        // A scope's threads borrow from the joiner's stack, and a lock must be let go.
+        let must_go_on = matches!(kind, Some(Kind::Join | Kind::Release(_)));
+        let ready = NonNull::from(pending.ready);
+        // SAFETY: this only lengthens the lifetime, and the caller vouches for that.
+        let ready: NonNull<dyn Fn() -> bool> = unsafe { std::mem::transmute(ready) };
+        thread.request = Some(Request {
+            kind,
+            object,
+            site: pending.site,
+            deadline: pending.deadline,
+            joins,
+            can_unwind: !(must_go_on || is_unwinding || thread.is_ending),
+            probe: Some(Probe(ready)),
+        });
+    }
+
+    fn number(&mut self, (serial, name): (Serial, Name), kind: Kind) -> usize {
+        let number = *self.numbers.entry(serial).or_insert(self.objects.len());
+        if number == self.objects.len() {
+            let object = Object {
+                serial,
+                name,
+                is_changed: false,
+                holders: Vec::new(),
+                news: 0,
+                last_write: None,
+                is_hidden: false,
+            };
+            match self.lore.statics.meet(&object, kind) {
+                Inherited::WarmUp => self.signs.warm_up = true,
+                Inherited::Value => self.signs.inherited = Some(number),
+                Inherited::Data | Inherited::Nothing => {}
+            }
+            self.signs.stray |= serial.is_stray() && serial > self.began;
+            self.objects.push(object);
+        }
+        self.objects[number].is_hidden |= kind == Kind::Hidden;
+        number
+    }
+
+    /// Lets a suspended thread take its step.
+    pub(super) fn grant(&mut self, thread: usize) -> Turn {
+        self.note_stalls(thread);
+        let request = self.threads[thread].request.take();
+        let request = request.expect("only a suspended thread is granted a step");
+        let Some(kind) = request.kind else {
+            return Turn::Go;
+        };
+        let timeout = request.deadline.filter(|_| !request.is_ready());
+        if self.stint.thread != thread {
+            self.stint = Stint {
+                thread,
+                ..Stint::default()
+            };
+        }
+        self.stint.steps += 1;
+        self.stint.pauses += usize::from(timeout.is_some() || kind == Kind::Pause);
+        let after = match kind {
+            Kind::Start => Some(thread),
+            _ => request.joins,
+        };
+        let holders = request
+            .object
+            .map_or(&[][..], |it| &self.objects[it].holders);
+        self.steps.push(Step {
+            thread: self.threads[thread].lineage,
+            kind,
+            site: request.site,
+            object: request.object,
+            wrote: false,
+            locked: holders.iter().any(|&(_, mode)| mode == Mode::Exclusive),
+            after: after.and_then(|other| self.threads[other].last_step),
+            events_before: self.threads[thread].events,
+            news: 0,
+            waited_at: None,
+        });
+        let own = &mut self.threads[thread];
+        own.last_step = Some(self.steps.len() - 1);
+        own.now = own.now.max(timeout.unwrap_or(own.now));
+        self.is_open = request.object.is_some();
+        if !self.is_open {
+            self.settle(thread, false);
+        }
+        timeout.map_or(Turn::Go, |_| Turn::TimedOut)
+    }
+
+    /// Notes who is blocked on the primitive that this thread is about to touch.
+    fn note_stalls(&mut self, thread: usize) {
+        let object = self.threads[thread]
+            .request
+            .as_ref()
+            .and_then(|it| it.object);
+        let Some(object) = object.filter(|&object| self.objects[object].is_hidden) else {
+            return;
+        };
+        let state = self.objects[object].last_write;
+        for other in &self.threads {
+            if let (Some(request), Some(after)) = (&other.request, other.last_step)
+                && request.object == Some(object)
+                && request.deadline.is_none()
+                && !request.is_ready()
+            {
+                self.stalls.push(Stall { after, state });
+            }
+        }
+    }
+
+    /// The thread has logged an event.
+    pub(super) fn log(&mut self, thread: usize, action: Action, operand: u32, site: Site) {
+        let own = &mut self.threads[thread];
+        own.events += 1;
+        self.events.push(own.number);
+        self.fingerprint.add(own.lineage, action, operand, site);
+        let Some(object) = own.last_step.and_then(|at| self.steps[at].object) else {
+            return;
+        };
+        let wrote = match action {
+            Action::Touch(touch) => {
+                let is_guarded = !self.objects[object].holders.is_empty();
+                self.objects[object].is_changed |= touch.writes() && (self.is_open || is_guarded);
+                touch.writes()
+            }
+            Action::Acquire(mode, _) => self.acquired(thread, object, mode),
+            Action::Release(mode) => self.released(thread, object, mode),
+            // Readers do not conflict with each other, but do with a writer that they keep out.
+            Action::Refused(_) => {
+                (self.objects[object].holders.iter()).any(|it| it.1 == Mode::Shared)
+            }
+            _ => return,
+        };
+        if std::mem::take(&mut self.is_open) {
+            self.settle(thread, wrote);
+        }
+    }
+
+    fn acquired(&mut self, thread: usize, lock: usize, mode: Mode) -> bool {
+        let holds = |object: &Object| object.holders.iter().any(|&(who, _)| who == thread);
+        self.signs.nested_locks = self.signs.nested_locks || self.objects.iter().any(holds);
+        self.signs.shared_locks |= mode == Mode::Shared;
+        self.objects[lock].holders.push((thread, mode));
+        mode == Mode::Exclusive
+    }
+
+    fn released(&mut self, thread: usize, lock: usize, mode: Mode) -> bool {
+        let holders = &mut self.objects[lock].holders;
+        let own = holders.iter().position(|&holder| holder == (thread, mode));
+        // A guard may have been sent to another thread.
+        if let Some(at) = own.or_else(|| holders.iter().position(|holder| holder.1 == mode)) {
+            holders.swap_remove(at);
+        }
+        mode == Mode::Exclusive
+    }
+
+    /// Fills in the last step, now that its outcome is known.
+    fn settle(&mut self, thread: usize, wrote: bool) {
+        let at = self.steps.len() - 1;
+        let step = &mut self.steps[at];
+        step.wrote = wrote;
+        self.signs.hidden_writes |= wrote && step.kind == Kind::Hidden;
+        let spins = self.lore.spins.contains(step);
+        if let Some(object) = step.object.map(|object| &mut self.objects[object]) {
+            object.news += u32::from(wrote && !spins);
+            object.last_write = wrote.then_some(at).or(object.last_write);
+            step.news = object.news;
+        }
+        let streak = &mut self.threads[thread].streak;
+        match spins {
+            true => step.waited_at = streak.extend(step, |object| news(&self.objects, object)),
+            false => streak.end(),
+        }
+    }
+
+    /// Whether the thread's next step would only go round a spin loop again.
+    pub(super) fn is_idle(&self, thread: usize) -> bool {
+        let Thread {
+            request, streak, ..
+        } = &self.threads[thread];
+        (request.as_ref()).is_some_and(|request| {
+            streak.is_idle(request.site, request.object, |it| news(&self.objects, it))
+        })
+    }
+
+    pub(super) fn thread_of(&self, lineage: Lineage) -> Option<usize> {
+        self.threads.iter().position(|it| it.lineage == lineage)
+    }
+
+    /// Ends the recording. With the run comes the lineage of each of its threads.
+    pub(super) fn take_run(&mut self) -> (Run, Box<[Option<Lineage>]>) {
+        let run = self.tape.take().expect("a run is taken once").finish();
+        let mut lineages = vec![None; run.threads().len()];
+        for thread in &self.threads {
+            lineages[thread.number.0 as usize] = Some(thread.lineage);
+        }
+        (run, lineages.into())
+    }
+
+    /// Whether a thread that is not under control has changed one of the objects.
+    pub(super) fn has_foreign_thread(&self) -> bool {
+        self.signs.stray || self.tape.as_ref().is_some_and(Tape::is_disturbed)
+    }
+
+    /// What the next execution needs.
+    pub(super) fn take_lore(&mut self) -> Lore {
+        self.lore.statics.remember(&self.objects);
+        std::mem::take(&mut self.lore)
+    }
+}
+
+fn news(objects: &[Object], object: Option<usize>) -> u32 {
+    object.map_or(0, |object| objects[object].news)
+}
+
+fn kind_of(step: rt::Step) -> Option<Kind> {
+    Some(match step {
+        rt::Step::Access(touch) => match (touch, touch.access()) {
+            (_, Access::Hidden) => Kind::Hidden,
+            (_, Access::CompareExchange(_)) => Kind::Exchange,
+            (Touch::Read(_), _) => Kind::Load,
+            (Touch::Write(_), _) => Kind::Store,
+            (Touch::Rmw(_), _) => Kind::Update,
+        },
+        rt::Step::Acquire(mode, Wait::Blocking) => Kind::Acquire(mode, Wait::Blocking),
+        rt::Step::Acquire(mode, _) => Kind::Acquire(mode, Wait::Try),
+        rt::Step::Release(mode) => Kind::Release(mode),
+        rt::Step::Join(_) => Kind::Join,
+        rt::Step::Yield | rt::Step::Sleep => Kind::Pause,
+        rt::Step::Busy => return None,
+    })
+}
