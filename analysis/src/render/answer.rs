@@ -21,9 +21,9 @@ pub fn verdict_text(verdict: Verdict, level: Level, pair: &str) -> String {
 }
 
 /// A line for each event, to follow a verdict.
-pub fn event_lines(run: &Run, events: &[EventId]) -> String {
+pub fn event_lines(run: &Run, events: impl IntoIterator<Item = EventId>) -> String {
     let mut text = String::new();
-    for &event in events {
+    for event in events {
         let (thread, action) = (words::thread(run, event), words::action(run, event));
         let place = words::in_brackets(words::place(run, event));
         let _ = write!(text, "\n  = event {event}: {thread} {action}{place}");
@@ -32,8 +32,12 @@ pub fn event_lines(run: &Run, events: &[EventId]) -> String {
 }
 
 /// The grains and the witness behind a verdict, to follow it. The witness is in swimlanes.
-pub fn evidence_lanes(answer: &Answer) -> String {
-    evidence(answer, Detail::Full, lanes::witness_lanes)
+pub fn evidence_lanes(answer: &Answer, grains: Vec<Vec<EventId>>) -> String {
+    evidence(
+        Subject::of_answer(answer, grains),
+        Detail::Full,
+        lanes::witness_lanes,
+    )
 }
 
 pub(super) fn answer_text(answer: &Answer) -> String {
@@ -45,11 +49,19 @@ pub(super) fn answer_text(answer: &Answer) -> String {
         text += "\n  = help: the budget ran out; a larger one can settle it";
     }
     let as_steps = |scene: &Scene<'_>| steps::witness_steps(scene, Some(&mut Sources::new(&[])));
-    text + &evidence(answer, Detail::Brief, as_steps)
+    text + &evidence(
+        Subject::of_answer(answer, answer.grains()),
+        Detail::Brief,
+        as_steps,
+    )
 }
 
-fn evidence(answer: &Answer, detail: Detail, draw: impl Fn(&Scene<'_>) -> String) -> String {
-    let Some(subject) = Subject::of_answer(answer) else {
+fn evidence(
+    subject: Option<Subject<'_>>,
+    detail: Detail,
+    draw: impl Fn(&Scene<'_>) -> String,
+) -> String {
+    let Some(subject) = subject else {
         return String::new();
     };
     let scene = Scene::new(subject, detail);

@@ -5,8 +5,16 @@
 
 mod answer;
 mod context;
+#[cfg(feature = "json")]
+mod encode;
+#[cfg(feature = "html")]
+mod html;
+#[cfg(feature = "json")]
+mod json;
 mod lanes;
 mod printable;
+#[cfg(feature = "json")]
+mod sarif;
 mod scene;
 mod sources;
 mod steps;
@@ -27,10 +35,12 @@ use crate::{Answer, Finding, Report, Witness};
 
 pub(crate) mod internal {
     pub use super::answer::{event_lines, evidence_lanes, verdict_text};
+    #[cfg(feature = "json")]
+    pub use super::encode::{numbered, write_json_line};
     pub use super::lanes::swimlanes;
     pub use super::printable::Printable;
     pub use super::steps::steps;
-    pub use super::words::counted;
+    pub use super::words::{SAME_READS, counted, event_set, stretches};
 }
 
 /// Shows reports with other settings than [`Display`](fmt::Display)'s, or in other formats.

@@ -133,7 +133,7 @@ pub(super) fn help(finding: &Finding) -> &'static str {
         }
         (Kind::Race, _) if is_rust => {
             "hold one lock around both, or use an atomic; if something unrecorded orders them \
-             (a socket, another crate's lock), declare that edge"
+             (a socket, another crate's lock), declare it with `graintrace::Edge`"
         }
         (Kind::Race, _) => {
             "hold one lock around both, unless something that the trace leaves out orders them"

@@ -40,7 +40,7 @@ impl<'a> Subject<'a> {
     }
 
     pub(super) fn of_finding(finding: &'a Finding) -> Self {
-        let grains = Vec::new(); // GRAINS finding
+        let grains = finding.grains();
         Self {
             kind: Some(finding.kind()),
             changed_read: match finding.caveat() {
@@ -51,8 +51,7 @@ impl<'a> Subject<'a> {
         }
     }
 
-    pub(super) fn of_answer(answer: &'a Answer) -> Option<Self> {
-        let grains = Vec::new(); // GRAINS answer
+    pub(super) fn of_answer(answer: &'a Answer, grains: Vec<Vec<EventId>>) -> Option<Self> {
         Some(Self::new(
             answer.witness()?,
             answer.events()?.to_vec(),

@@ -15,12 +15,7 @@ const MOST_OF_A_KIND: usize = 20;
 impl Renderer {
     /// The report as [`Display`](std::fmt::Display) shows it.
     pub fn text(&self, report: &Report) -> String {
-        let warnings = report
-            .findings()
-            .iter()
-            .take(1)
-            .flat_map(|f| f.run().warnings())
-            .filter(|_| self.shows_warnings);
+        let warnings = report.warnings().iter().filter(|_| self.shows_warnings);
         let mut parts: Vec<String> = warnings.map(|warning| self.warning(warning)).collect();
         let shown = self.first_of_each_kind(report, MOST_OF_A_KIND);
         parts.extend(self.diagnostics(&shown, report.runs > 1));

@@ -1,6 +1,7 @@
 //! Events, put into words. Every name in what these return is printable.
 
-use std::fmt::{Display, Write};
+use std::fmt::{self, Display, Write};
+use std::ops::RangeInclusive;
 
 use super::context::Standing;
 use super::printable::Name;
@@ -9,7 +10,7 @@ use super::sources::Place;
 use crate::{Access, EventId, Location, Mode, Op, Run, Wait};
 
 /// What `ordered`, and the absence of a finding, do not cover.
-pub(super) const SAME_READS: &str =
+pub const SAME_READS: &str =
     "this covers only schedules in which every earlier read sees the same write as in this run";
 
 /// Whether the operation only gives structure to its thread.
@@ -143,17 +144,26 @@ pub(super) fn grain_name(index: usize) -> String {
     before.unwrap_or_default() + &char::from(b'A' + (index % 26) as u8).to_string()
 }
 
+/// Sorted events as ranges of consecutive ones.
+pub fn stretches(events: &[EventId]) -> impl Iterator<Item = RangeInclusive<EventId>> {
+    let stretches = events.chunk_by(|one, next| one.index() + 1 == next.index());
+    stretches.map(|stretch| stretch[0]..=stretch[stretch.len() - 1])
+}
+
+/// Sorted events, as in "{1-3, 7}".
+pub fn event_set(events: &[EventId]) -> String {
+    let stretches = stretches(events).map(|stretch| match stretch.into_inner() {
+        (first, last) if first == last => first.to_string(),
+        (first, last) => format!("{first}-{last}"),
+    });
+    format!("{{{}}}", few(stretches).join(", "))
+}
+
 /// The grains by name, as in "A = {1-3, 7}".
 pub(super) fn grains(grains: &[Vec<EventId>]) -> String {
-    let spell = |(index, grain): (usize, &Vec<EventId>)| {
-        let stretches = grain.chunk_by(|one, next| one.index() + 1 == next.index());
-        let stretches = stretches.map(|stretch| match stretch {
-            [first, .., last] => format!("{first}-{last}"),
-            _ => stretch[0].to_string(),
-        });
-        format!("{} = {{{}}}", grain_name(index), few(stretches).join(", "))
-    };
-    few(grains.iter().enumerate().map(spell)).join(", ")
+    let spell =
+        |at| fmt::from_fn(move |f| write!(f, "{} = {}", grain_name(at), event_set(&grains[at])));
+    few((0..grains.len()).map(spell)).join(", ")
 }
 
 /// The first few items, and a count of the rest.
