@@ -1,0 +1,79 @@
+//! The command, run as users run it.
+//!
+//! Expected output is in `snapshots/`. After a change that is meant, run the tests with
+//! `SNAPSHOTS=overwrite` and read the difference.
+
+mod conformance;
+mod files;
+mod hostile;
+mod machine_output;
+mod public;
+mod transcripts;
+
+use std::path::{Path, PathBuf};
+use std::process::Output;
+
+use serde_json::Value;
+use snapbox::cmd::Command;
+
+fn data() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data")
+}
+
+/// The command in a folder, with no colour settings from outside.
+fn graintrace_in(folder: impl AsRef<Path>, arguments: &[&str]) -> Command {
+    let command = Command::new(env!("CARGO_BIN_EXE_graintrace")).args(arguments);
+    (command.current_dir(folder).env_remove("CLICOLOR_FORCE")).env_remove("NO_COLOR")
+}
+
+fn graintrace(arguments: &[&str]) -> Command {
+    graintrace_in(data(), arguments)
+}
+
+/// What a command did.
+#[derive(Debug, PartialEq)]
+struct Ran {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+impl Ran {
+    fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap_or_else(|_| panic!("no JSON: {self:?}"))
+    }
+}
+
+impl From<Output> for Ran {
+    fn from(output: Output) -> Self {
+        Self {
+            status: output.status.code().expect("no signal ends it"),
+            out: String::from_utf8(output.stdout).unwrap(),
+            err: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+}
+
+fn run(command: Command) -> Ran {
+    command.output().unwrap().into()
+}
+
+/// A new folder with these files in it.
+fn folder_with(files: &[(&str, &str)]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, content) in files {
+        let path = folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+    }
+    folder
+}
+
+/// The event numbers that JSON ranges spell out to.
+fn spelled_out(ranges: &Value) -> Vec<u64> {
+    let ranges: Vec<[u64; 2]> = serde_json::from_value(ranges.clone()).unwrap();
+    ranges
+        .into_iter()
+        .flat_map(|[first, last]| first..=last)
+        .collect()
+}
