@@ -1,4 +1,30 @@
-//! Records a concurrent program and shows which operations can reorder.
+//! Records a concurrent program once and shows what else could have happened: reorderings, races,
+//! atomicity violations and deadlocks, each with a schedule that has been checked.
+//!
+//! ```
+//! use graintrace::{Kind, Shared, record, thread};
+//!
+//! let hits = Shared::named("hits", 0);
+//! let ((), run) = record(|| {
+//!     thread::scope(|s| {
+//!         s.spawn(|| hits.update(|n| *n += 1));
+//!         s.spawn(|| hits.update(|n| *n += 1));
+//!     });
+//! });
+//!
+//! let report = run.report();
+//! assert_eq!(report.findings()[0].kind(), Kind::Race);
+//! println!("{report}");
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | track plain data | [`Shared`], or [`trace_accesses`] with `watch` |
+//! | track locks, atomics, channels and threads | [`sync`], [`thread`], [`parking_lot`], [`crossbeam`] and [`once_cell`], in place of the originals |
+//! | record one run on real threads | [`record()`], or set `GRAINTRACE_OUT` to a folder |
+//! | ask about a run | [`Run::report`], [`mark`] with [`Run::assert_ordered`] |
+//! | run the other schedules too | [`check`], [`macro@test`], or the `loom` feature |
+//! | declare ordering that is not tracked | [`Handle`] for thread pools, [`Edge`] for the rest |
 
 pub mod cell;
 mod collect;
@@ -10,7 +36,6 @@ mod mechanism;
 pub mod once_cell;
 pub mod parking_lot;
 mod record;
-#[allow(dead_code, unused_imports)]
 mod rt;
 mod shared;
 pub mod sync;

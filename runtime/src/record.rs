@@ -26,7 +26,7 @@ use crate::rt::{self, Session};
 /// assert_eq!(run.threads().len(), 2);
 /// ```
 pub fn record<R>(f: impl FnOnce() -> R) -> (R, Run) {
-    let session = Session::start(None);
+    let session = Session::start();
     let result = f();
     (result, session.finish())
 }

@@ -65,7 +65,7 @@ pub struct Reporting(Option<Session>);
 
 /// Starts a recording unless one is running.
 pub fn report() -> Reporting {
-    Reporting(rt::membership().is_none().then(|| Session::start(None)))
+    Reporting(rt::membership().is_none().then(Session::start))
 }
 
 impl Drop for Reporting {

@@ -97,10 +97,6 @@ impl Context {
         child
     }
 
-    pub(super) fn name(&self) -> &str {
-        &self.name
-    }
-
     pub(super) fn new_object(&mut self) -> ObjectId {
         loop {
             if let Some(number) = self.free_objects.next() {

@@ -5,7 +5,7 @@
 //! | [`Var`] | state that is read and written in atomic steps, which may wait for a condition |
 //! | [`Lock`] | exclusive and shared sections, and the data that they guard |
 //! | [`Edge`] | one message |
-//! | [`spawn`], [`yield_now`], [`sleep`], [`now`] | threads and time |
+//! | [`spawn`], [`yield_now`], [`sleep`], [`deadline`] | threads and time |
 //! | [`mark`], [`fence`] | notes that only keep their place in their thread |
 //!
 //! Code written on these runs unchanged in three ways, chosen by the calling thread's
@@ -55,5 +55,5 @@ pub(crate) use notes::{fence, mark};
 pub(crate) use recording::{Message, Origin, Recording, RecordingId};
 pub(crate) use session::{Session, TaskSession};
 pub(crate) use tape::Tape;
-pub(crate) use thread::{Child, Spawned, deadline, now, sleep, spawn, yield_now};
+pub(crate) use thread::{Child, Spawned, deadline, sleep, spawn, yield_now};
 pub(crate) use var::Var;

@@ -1,71 +1,59 @@
-//! A recording that is kept in memory.
+//! Recordings whose main thread is the caller.
 
 use std::marker::PhantomData;
-use std::sync::Arc;
 
-use crossbeam_channel::Receiver;
 use graintrace_analysis::Run;
 
-use super::recording::Origin;
-use super::{Context, Controller, Message, Recording, local};
-use crate::collect;
+use super::{Context, Tape, local};
 
 /// Records the thread that starts it, as `main`, until it is finished or dropped.
 pub(crate) struct Session {
-    recording: Arc<Recording>,
-    inbox: Receiver<Message>,
-    /// The thread's context in an enclosing recording, which it gets back afterwards.
+    // Declared first: the thread ends before the recording closes.
+    takeover: Takeover,
+    tape: Tape,
+}
+
+/// Keeps the thread's context in an enclosing recording, and gives it back when dropped.
+struct Takeover {
     outer: Option<Context>,
     stays_on_its_thread: PhantomData<*const ()>,
 }
 
+impl Drop for Takeover {
+    fn drop(&mut self) {
+        drop(local::swap(self.outer.take()));
+    }
+}
+
 impl Session {
-    pub(crate) fn start(controller: Option<Arc<dyn Controller>>) -> Self {
-        let (collector, inbox) = crossbeam_channel::unbounded();
-        let recording = Recording::open(collector);
-        let mut context = Context::new(Arc::clone(&recording), "main".into(), Origin::Root);
-        context.controller = controller;
-        Self {
-            recording,
-            inbox,
-            outer: local::swap(Some(context)),
+    pub(crate) fn start() -> Self {
+        let (tape, main) = Tape::new();
+        let takeover = Takeover {
+            outer: local::swap(Some(main)),
             stays_on_its_thread: PhantomData,
-        }
+        };
+        Self { takeover, tape }
     }
 
     /// Stops recording, and merges what has been recorded.
     pub(crate) fn finish(self) -> Run {
-        let inbox = self.inbox.clone();
-        drop(self);
-        collect::into_run(&inbox)
-    }
-}
-
-impl Drop for Session {
-    fn drop(&mut self) {
-        drop(local::swap(self.outer.take()));
-        self.recording.close();
+        drop(self.takeover);
+        self.tape.finish()
     }
 }
 
 /// Records a future as `main`, whichever thread polls it.
 pub(crate) struct TaskSession {
-    recording: Arc<Recording>,
-    inbox: Receiver<Message>,
     /// The task's context between polls, and the polling thread's own during one.
     aside: Option<Context>,
+    tape: Tape,
 }
 
 impl TaskSession {
     pub(crate) fn start() -> Self {
-        let (collector, inbox) = crossbeam_channel::unbounded();
-        let recording = Recording::open(collector);
-        let context = Context::new(Arc::clone(&recording), "main".into(), Origin::Root);
-        Self {
-            recording,
-            inbox,
-            aside: Some(context),
-        }
+        let (tape, main) = Tape::new();
+        let aside = Some(main);
+        Self { aside, tape }
     }
 
     /// Runs one poll as the task.
@@ -84,7 +72,6 @@ impl TaskSession {
     /// Stops recording, and merges what has been recorded.
     pub(crate) fn finish(&mut self) -> Run {
         self.aside = None;
-        self.recording.close();
-        collect::into_run(&self.inbox)
+        self.tape.finish()
     }
 }

@@ -1,4 +1,4 @@
-//! A recording whose threads are all started by a controller.
+//! A recording that is kept in memory.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,13 +21,18 @@ pub(crate) struct Tape {
 }
 
 impl Tape {
-    /// Opens a recording, with the main thread that is to run `body`.
-    pub(crate) fn open(body: Body) -> (Self, Child) {
+    /// Opens a recording, with the context of its main thread.
+    pub(super) fn new() -> (Self, Context) {
         let (collector, inbox) = crossbeam_channel::unbounded();
         let recording = Recording::open(collector);
-        let context = Context::new(Arc::clone(&recording), "main".into(), Origin::Root);
-        let main = Child::main(context, MAIN_STACK, body);
+        let main = Context::new(Arc::clone(&recording), "main".into(), Origin::Root);
         (Self { recording, inbox }, main)
+    }
+
+    /// Opens a recording, with the main thread that a controller is to start on `body`.
+    pub(crate) fn open(body: Body) -> (Self, Child) {
+        let (tape, main) = Self::new();
+        (tape, Child::main(main, MAIN_STACK, body))
     }
 
     /// Whether a foreign thread has taken part.
@@ -36,7 +41,7 @@ impl Tape {
     }
 
     /// Stops recording, and merges what has been recorded.
-    pub(crate) fn finish(self) -> Run {
+    pub(crate) fn finish(&self) -> Run {
         self.recording.close();
         collect::into_run(&self.inbox)
     }

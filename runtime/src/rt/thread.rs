@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
-use std::thread::{Builder, JoinHandle, Thread};
+use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::context::Key;
@@ -38,11 +38,6 @@ impl Child {
 
     pub(crate) fn number(&self) -> ThreadNo {
         self.context.key.thread()
-    }
-
-    /// Its name in the run, before any `#2`.
-    pub(crate) fn name(&self) -> &str {
-        self.context.name()
     }
 
     /// Starts an OS thread as the user asked for it.
@@ -109,10 +104,6 @@ pub(crate) fn spawn(
 }
 
 impl Spawned {
-    pub(crate) fn native(&self) -> Option<&Thread> {
-        self.native.as_ref().map(JoinHandle::thread)
-    }
-
     /// Waits until the thread has ended and its thread-locals are destroyed.
     pub(crate) fn join(self, site: Site) {
         let (recording, thread) = (self.key.recording(), self.key.thread());
