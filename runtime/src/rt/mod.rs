@@ -47,7 +47,9 @@ pub(crate) use control::{
 pub(crate) use edge::Edge;
 pub(crate) use entry::{Action, Entry, ObjectId, Site, ThreadNo, Touch};
 pub(crate) use guest::Invitation;
-pub(crate) use local::{controller, is_controlled, membership, os_thread, recording_id, swap};
+#[cfg(feature = "loom")]
+pub(crate) use local::swap;
+pub(crate) use local::{controller, is_controlled, membership, os_thread, recording_id};
 pub(crate) use lock::{Lock, Patience};
 pub(crate) use name::Name;
 pub use notes::Call;

@@ -46,7 +46,7 @@ impl Child {
     }
 
     /// Runs the thread's body. The context stays, for the destructors of thread-locals, until the
-    /// OS thread exits; a coroutine must [`swap`](super::swap) it out and drop it.
+    /// OS thread exits; a coroutine must `swap` it out and drop it.
     pub(crate) fn run(mut self, controller: Arc<dyn Controller>) {
         self.context.controller = Some(controller);
         self.run_freely();
