@@ -7,9 +7,13 @@
 use std::sync::mpsc;
 
 use graintrace::sync::Mutex;
-use graintrace::{Shared, record, thread};
+use graintrace::{Run, Shared, record, thread};
 
 fn main() {
+    println!("\n{}", print_two_jobs().report());
+}
+
+fn print_two_jobs() -> Run {
     let printer = Mutex::named("printer", ());
     let scratch = Shared::named("scratch", "");
     let print = |job| {
@@ -32,6 +36,20 @@ fn main() {
             });
         });
     });
+    run
+}
 
-    println!("\n{}", run.report());
+#[test]
+fn grains_find_what_trace_equivalence_cannot() {
+    use graintrace::{Analysis, Level, Verdict};
+
+    let run = print_two_jobs();
+    let (analysis, report) = (Analysis::new(&run), run.report());
+    assert_eq!(report.findings().len(), 2);
+    for finding in report.findings() {
+        let (a, b) = (finding.events()[0], finding.events()[1]);
+        let verdicts = [Level::Trace, Level::Grain].map(|it| analysis.query(a, b, it).verdict());
+        assert_eq!(verdicts, [Verdict::Ordered, Verdict::Concurrent]);
+    }
+    assert_eq!(report.to_string(), print_two_jobs().report().to_string());
 }
