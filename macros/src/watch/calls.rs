@@ -10,7 +10,7 @@ use super::Rewriter;
 use super::methods::{Method, pointer_hook};
 use super::place::{Place, Step, bare, is_inert};
 use super::scope::Binding;
-use super::uses::{Use, borrow, generated, hook, label};
+use super::uses::{Use, generated, hook, label};
 
 impl Rewriter<'_> {
     pub(super) fn method_call(&mut self, call: &mut ExprMethodCall) -> Option<TokenStream> {
@@ -120,7 +120,7 @@ impl Rewriter<'_> {
             name,
             call.receiver.span(),
             &label(place),
-            &borrow(&call.receiver, false),
+            &self.borrow(&call.receiver, false),
         );
         self.visit_operands(&mut call.receiver);
         match self.is_handle(place) {
@@ -246,7 +246,7 @@ fn pointer_access(
     at: Span,
     call: &TokenStream,
 ) -> TokenStream {
-    let access = hook(name, at, &label(target), &borrow(pointer, false));
+    let access = hook(name, at, &label(target), &quote!(&#pointer));
     let guard = Ident::new("_access", Span::mixed_site());
     quote!({ let #guard = #access; #call })
 }

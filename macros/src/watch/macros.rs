@@ -16,7 +16,7 @@ type Arguments = Punctuated<Expr, Token![,]>;
 
 impl Rewriter<'_> {
     pub(super) fn macro_call(&mut self, call: &mut Macro) {
-        let before = self.rewritten;
+        let before = self.uses;
         let tokens = match macro_name(call).as_str() {
             "stringify" | "concat" | "cfg" | "env" | "offset_of" => return,
             "assert" | "debug_assert" => self.assertion(call),
@@ -33,7 +33,7 @@ impl Rewriter<'_> {
             _ => None,
         };
         match tokens {
-            Some(tokens) if self.rewritten > before => call.tokens = tokens,
+            Some(tokens) if self.uses > before => call.tokens = tokens,
             Some(_) => {}
             None => self.refuse_hidden_uses(call),
         }
@@ -95,14 +95,16 @@ impl Rewriter<'_> {
     fn assertion(&mut self, call: &Macro) -> Option<TokenStream> {
         let arguments = call.parse_body_with(Arguments::parse_terminated).ok()?;
         let tokens = self.formatting(call, &[Use::Value])?;
-        let mut condition: Vec<_> = call.tokens.clone().into_iter().collect();
-        condition.pop_if(|_| arguments.trailing_punct());
-        Some(match arguments.len() {
-            1 => quote! {
-                #tokens "{}", ::core::concat!("assertion failed: ", ::core::stringify!(#(#condition)*))
-            },
-            _ => tokens,
-        })
+        if arguments.len() != 1 {
+            return Some(tokens);
+        }
+        let condition =
+            source_of(call).unwrap_or_else(|| arguments[0].to_token_stream().to_string());
+        let message = format!(
+            "assertion failed: {}",
+            condition.replace('{', "{{").replace('}', "}}")
+        );
+        Some(quote!(#tokens #message))
     }
 
     /// The `leading` arguments, then a format string and what it formats.
@@ -126,9 +128,9 @@ impl Rewriter<'_> {
         let arguments = arguments.iter();
         let mut tokens = quote!(#(#arguments,)*);
         for name in captured {
-            let (mut value, before) = (syn::parse_quote!(#name), self.rewritten);
+            let (mut value, before) = (syn::parse_quote!(#name), self.uses);
             self.used(&mut value, Use::Borrow);
-            if self.rewritten > before {
+            if self.uses > before {
                 tokens.extend(quote!(#name = #value,));
             }
         }
@@ -166,4 +168,24 @@ fn captures(format: &Expr) -> Vec<Ident> {
         }
     }
     names
+}
+
+/// The call's one argument on one line, with the user's own spacing.
+fn source_of(call: &Macro) -> Option<String> {
+    let text = call
+        .delimiter
+        .span()
+        .join()
+        .source_text()
+        .filter(|text| !text.contains('$'))?;
+    let inside = text
+        .strip_prefix(['(', '[', '{'])?
+        .strip_suffix([')', ']', '}'])?;
+    let lines: Vec<_> = inside
+        .trim()
+        .trim_end_matches(',')
+        .lines()
+        .map(str::trim)
+        .collect();
+    Some(lines.join(" "))
 }

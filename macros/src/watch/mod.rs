@@ -22,8 +22,8 @@ use scope::Scope;
 struct Rewriter<'a> {
     watched: &'a mut [Watched],
     scope: Scope,
-    /// How many uses have been rewritten.
-    rewritten: usize,
+    /// How many uses of watched places have been met.
+    uses: usize,
     errors: Vec<Error>,
 }
 
@@ -39,7 +39,7 @@ pub(crate) fn rewrite(
     let mut rewriter = Rewriter {
         watched,
         scope: Scope::of(signature),
-        rewritten: 0,
+        uses: 0,
         errors: Vec::new(),
     };
     rewriter.visit_block_mut(body);

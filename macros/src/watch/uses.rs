@@ -39,19 +39,40 @@ pub(super) fn label(place: &Place) -> TokenStream {
     quote!(::graintrace::__private::watch::Label::new(#name, #is_static))
 }
 
-pub(super) fn borrow(expr: &Expr, mutable: bool) -> TokenStream {
-    let mutability = mutable.then(|| quote!(mut));
-    let span = generated(expr.span());
-    quote_spanned!(span=> &#mutability (#expr))
+/// The name that a place starts at, if only fields and indices follow it.
+fn root_of(place: &mut Expr) -> Option<&mut Expr> {
+    match place {
+        Expr::Path(_) => Some(place),
+        Expr::Paren(inner) => root_of(&mut inner.expr),
+        Expr::Group(inner) => root_of(&mut inner.expr),
+        Expr::Field(field) => root_of(&mut field.base),
+        Expr::Index(index) => root_of(&mut index.expr),
+        _ => None,
+    }
 }
 
 impl Rewriter<'_> {
+    /// A `static mut` is borrowed through its address, since a lint denies the direct way.
+    pub(super) fn borrow(&self, place: &Expr, mutable: bool) -> TokenStream {
+        let (mut place, span) = (place.clone(), generated(place.span()));
+        let is_static = |root: &&mut Expr| Place::of(root).is_some_and(|it| it.starts_at_static());
+        if let Some(root) =
+            root_of(&mut place).filter(|root| self.scope.in_unsafe && is_static(root))
+        {
+            let kind = if mutable { quote!(mut) } else { quote!(const) };
+            *root = Expr::Verbatim(quote_spanned!(span=> (*&raw #kind #root)));
+        }
+        let mutability = mutable.then(|| quote!(mut));
+        quote_spanned!(span=> &#mutability (#place))
+    }
+
     /// Whether the place is watched. If so, the entries that cover it count as accessed.
     pub(super) fn claim(&mut self, place: &Place) -> bool {
         let mut found = false;
         for watched in self.watched.iter_mut().filter(|w| w.place.leads_to(place)) {
             (watched.accessed, found) = (true, true);
         }
+        self.uses += usize::from(found);
         found
     }
 
@@ -81,7 +102,7 @@ impl Rewriter<'_> {
             let label = label(&place);
             let label = pointer_read.map_or(label.clone(), |read| quote!({ #read; #label }));
             *expr = Expr::Verbatim(self.wrap(expr, &place, how, &label));
-            self.rewritten += 1;
+            self.uses += 1;
         }
     }
 
@@ -99,7 +120,7 @@ impl Rewriter<'_> {
             Use::Assign => ("assign", true),
             Use::Update => ("update", true),
         };
-        let call = hook(name, expr.span(), label, &borrow(expr, mutable));
+        let call = hook(name, expr.span(), label, &self.borrow(expr, mutable));
         let span = generated(expr.span());
         if how == Use::Value && self.may_move(place) {
             quote_spanned!(span=> ({ #call; #expr }))
@@ -139,7 +160,7 @@ impl Rewriter<'_> {
                 "read",
                 pointer.span(),
                 &label(&place),
-                &borrow(pointer, false),
+                &self.borrow(pointer, false),
             )
         })
     }
@@ -205,9 +226,12 @@ impl Rewriter<'_> {
     }
 
     pub(super) fn matched<'p>(&mut self, expr: &mut Expr, patterns: impl Iterator<Item = &'p Pat>) {
-        let mut how = Use::Address;
+        let (mut how, mut binds) = (Use::Address, false);
         for pattern in patterns {
             let words = words(pattern);
+            let is_name = |word: &str| word.starts_with(char::is_lowercase);
+            binds |= words.iter().any(|word| is_name(&word.0))
+                && words.iter().all(|word| word.0 != "ref");
             if words
                 .windows(2)
                 .any(|pair| pair[0].0 == "ref" && pair[1].0 == "mut")
@@ -218,8 +242,13 @@ impl Rewriter<'_> {
             }
         }
         match Place::of(expr) {
-            // A pattern may move out of it, or borrow from it, so it has to stay as it is.
-            Some(place) if self.may_move(&place) && how == Use::Borrow => drop(self.claim(&place)),
+            Some(place) if binds && self.may_move(&place) && how == Use::Borrow => {
+                match place.steps.is_empty() {
+                    true => self.used(expr, Use::Value),
+                    // A field of `self` that this call owns cannot race, and may be moved in part.
+                    false => drop(self.claim(&place)),
+                }
+            }
             _ => self.used(expr, how),
         }
     }
@@ -228,9 +257,9 @@ impl Rewriter<'_> {
     fn rewrite(&mut self, expr: &mut Expr) -> Option<TokenStream> {
         match expr {
             Expr::Assign(assign) => {
-                let before = self.rewritten;
+                let before = self.uses;
                 self.assigned(&mut assign.left);
-                let watched = self.rewritten > before;
+                let watched = self.uses > before;
                 self.visit_expr_mut(&mut assign.right);
                 // The statement ends the hook's temporary.
                 return watched.then(|| quote!({ #assign; }));
@@ -282,7 +311,11 @@ impl VisitMut for Rewriter<'_> {
     fn visit_local_mut(&mut self, local: &mut Local) {
         let declared = local.clone();
         if let Some(init) = &mut local.init {
-            match &local.pat {
+            let pattern = match &local.pat {
+                Pat::Type(typed) => &*typed.pat,
+                pattern => pattern,
+            };
+            match pattern {
                 Pat::Ident(name) if name.by_ref.is_none() => self.visit_expr_mut(&mut init.expr),
                 pattern => self.matched(&mut init.expr, [pattern].into_iter()),
             }

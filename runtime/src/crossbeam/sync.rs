@@ -1,7 +1,7 @@
 //! A mirror of `crossbeam::sync::WaitGroup`.
 
 use std::fmt;
-use std::panic::Location;
+use std::panic::{Location, RefUnwindSafe};
 use std::sync::Arc;
 
 use crate::mechanism::{Handles, HiddenSteps};
@@ -18,6 +18,8 @@ struct Group {
     members: Handles,
     finished: Var<bool>,
 }
+
+impl RefUnwindSafe for Group {}
 
 impl WaitGroup {
     /// A group of one.

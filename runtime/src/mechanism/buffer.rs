@@ -8,6 +8,7 @@
 //! Senders and receivers meet only in slots. They read each other's end only before giving up, to
 //! rule out an operation that is between its two steps.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::signal::changed_if_some;
@@ -28,8 +29,7 @@ struct Tail<T> {
     slot: Arc<Slot<T>>,
     /// With a capacity: the room of `slot`, or the first slot until one is needed.
     room: Option<Arc<Slot<T>>>,
-    /// Whether one side has gone. Only the other is left to ask.
-    disconnected: bool,
+    receivers_gone: bool,
 }
 
 /// A slot to fill, and its room if it has one.
@@ -41,7 +41,7 @@ impl<T> Buffer<T> {
         let tail = Tail {
             slot: Arc::clone(&first),
             room: capacity.map(|_| Arc::clone(&first)),
-            disconnected: false,
+            receivers_gone: false,
         };
         Self {
             capacity,
@@ -97,7 +97,7 @@ impl<T> Buffer<T> {
 
     fn claim_then_wait(&self, site: Site) -> Result<Arc<Slot<T>>, Refusal> {
         let claim =
-            |tail: &mut Tail<T>| changed_if_some((!tail.disconnected).then(|| self.claim(tail)));
+            |tail: &mut Tail<T>| changed_if_some((!tail.receivers_gone).then(|| self.claim(tail)));
         let (slot, room) = self
             .tail
             .step(site, RMW, claim)
@@ -112,7 +112,7 @@ impl<T> Buffer<T> {
         let mut taken = None;
         loop {
             let attempt = self.tail.step(site, RMW, |tail| match &tail.room {
-                _ if tail.disconnected => (Err(None), READ),
+                _ if tail.receivers_gone => (Err(None), READ),
                 Some(room) if self.needs_room(tail) && taken != Some(room.index) => {
                     (Err(Some(Arc::clone(room))), READ)
                 }
@@ -180,12 +180,14 @@ impl<T> Buffer<T> {
 
     /// Succeeds if a sender has claimed the empty slot, and so is about to fill it.
     fn expect_message(&self, site: Site, slot: &Slot<T>) -> Result<(), Refusal> {
-        self.tail
-            .read(site, |tail| match tail.slot.index > slot.index {
-                true => Ok(()),
-                false if tail.disconnected => Err(Refusal::Disconnected),
-                false => Err(Refusal::NotNow),
-            })
+        let end = self.tail.read(site, |tail| Arc::clone(&tail.slot));
+        // Behind waiting receivers, word of a disconnection may not have got this far.
+        let is_closed = || end.wait_for_message(site, Patience::Try) == Some(Found::Closed);
+        match end.index.cmp(&slot.index) {
+            Ordering::Greater => Ok(()),
+            Ordering::Less if is_closed() => Err(Refusal::Disconnected),
+            _ => Err(Refusal::NotNow),
+        }
     }
 
     fn head_index(&self, site: Site) -> u64 {
@@ -206,17 +208,14 @@ impl<T> Buffer<T> {
     }
 
     pub(super) fn senders_gone(&self, site: Site) {
-        let end = self.tail.step(site, super::WRITE, |tail| {
-            tail.disconnected = true;
-            (Arc::clone(&tail.slot), super::WRITE)
-        });
-        end.close(site);
+        // Every send is over, so the tail no longer moves.
+        self.tail.peek(|tail| Arc::clone(&tail.slot)).close(site);
     }
 
     /// Returns the messages that nobody will receive.
     pub(super) fn receivers_gone(&self, site: Site) -> Vec<T> {
         let end = self.tail.modify(site, |tail| {
-            tail.disconnected = true;
+            tail.receivers_gone = true;
             tail.slot.index
         });
         let mut slot = self.head.peek(|head| Arc::clone(head));

@@ -117,7 +117,9 @@ impl<T> Drop for Sending<T> {
         if self.channel.senders.remove(self.made_at) {
             match &self.channel.flavor {
                 Flavor::Buffer(buffer) => buffer.senders_gone(self.made_at),
-                Flavor::Rendezvous(meeting) => meeting.disconnect(self.made_at),
+                Flavor::Rendezvous(meeting) => {
+                    meeting.disconnect(self.made_at, &self.channel.receivers)
+                }
             }
         }
     }
@@ -169,7 +171,7 @@ impl<T> Drop for Receiving<T> {
             return;
         }
         match flavor {
-            Flavor::Rendezvous(meeting) => meeting.disconnect(site),
+            Flavor::Rendezvous(meeting) => meeting.disconnect(site, &self.channel.senders),
             Flavor::Buffer(buffer) => {
                 let unread = buffer.receivers_gone(site);
                 if !unread.is_empty() {

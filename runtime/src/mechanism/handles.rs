@@ -1,6 +1,6 @@
 //! Counts the clones of a handle, such as a channel's senders, to tell when all are gone.
 
-use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::HiddenSteps;
@@ -36,7 +36,7 @@ impl Handles {
 
     /// Returns whether that was the last.
     pub(crate) fn remove(&self, site: Site) -> bool {
-        let decrement = || self.count.fetch_sub(1, AcqRel) == 1;
+        let decrement = || self.count.fetch_sub(1, SeqCst) == 1;
         if !self.ever_cloned.load(Relaxed) {
             decrement()
         } else if rt::is_controlled() {
@@ -54,8 +54,8 @@ impl Handles {
         }
     }
 
-    /// Unrecorded: only for `Debug`.
+    /// Unrecorded.
     pub(crate) fn count(&self) -> usize {
-        self.count.load(Relaxed)
+        self.count.load(SeqCst)
     }
 }

@@ -1,8 +1,8 @@
 //! The channel without a buffer: a sender and a receiver meet and swap what they brought.
 
 use super::signal::{Line, Signal};
-use super::{HiddenSteps, READ, RMW, Refusal};
-use crate::rt::{Name, Patience, Site, Var};
+use super::{Handles, HiddenSteps, READ, RMW, Refusal};
+use crate::rt::{self, Name, Patience, Site, Var};
 
 /// What the other side brought, or why it did not come and what this side brought.
 type Outcome<T> = Result<Option<T>, (Refusal, Option<T>)>;
@@ -75,7 +75,12 @@ impl<T> Rendezvous<T> {
         }
     }
 
-    pub(super) fn disconnect(&self, site: Site) {
+    pub(super) fn disconnect(&self, site: Site, other_side: &Handles) {
+        // With nobody to tell, the step would only order this thread after the other side's last.
+        // Under a controller the steps may depend on nothing that is not recorded.
+        if other_side.count() == 0 && !rt::is_controlled() {
+            return;
+        }
         let waiting = self.state.modify(site, |state| {
             state.disconnected = true;
             std::mem::take(&mut state.waiting.0)

@@ -1,6 +1,7 @@
 //! Guards for a part of a lock's data. Their accesses are recorded as accesses of the whole.
 
 use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use crate::mechanism::{Guard, guard_traits};
 
@@ -64,6 +65,8 @@ macro_rules! mapped_guard {
                 drop(s);
             }
         }
+
+        impl<T: ?Sized + RefUnwindSafe> UnwindSafe for $name<'_, T> {}
 
         guard_traits!($($mut)? $name);
     };

@@ -1,0 +1,9 @@
+//! The mirrors behave as their originals do, and record what they order and no more.
+
+mod bounds;
+mod findings;
+mod generated;
+mod hand_over;
+mod same_as_original;
+mod shipping;
+mod stress;
