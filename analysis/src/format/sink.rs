@@ -36,7 +36,7 @@ pub(crate) trait Sink {
         self.builder().pin_lock(lock);
     }
 
-    #[inline]
+    #[inline(always)]
     fn site(&mut self, location: Location<'_>) -> SiteId {
         match Self::KEEPS_RUN {
             true => self.builder().site(location),

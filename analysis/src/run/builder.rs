@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::location::StoredLocation;
 use super::names::Interner;
+use super::short_names::ShortNames;
 use super::{
     Contents, Event, LabelId, Location, LockId, MessageId, Run, SiteId, ThreadId, VariableId,
     misuse,
@@ -55,6 +56,16 @@ impl RunBuilder {
         messages: MessageId, message, find_message, add_message;
     }
 
+    /// The threads, the variables and the locks that have short names.
+    #[inline]
+    pub(crate) fn short_names(&self) -> [&ShortNames; 3] {
+        [
+            &self.threads.short,
+            &self.variables.short,
+            &self.locks.short,
+        ]
+    }
+
     /// The label with this text.
     pub fn label(&mut self, text: &str) -> LabelId {
         LabelId::from_index(self.labels.intern(text))
@@ -66,7 +77,7 @@ impl RunBuilder {
     }
 
     /// The id of this location.
-    #[inline]
+    #[inline(always)]
     pub fn site(&mut self, location: Location<'_>) -> SiteId {
         let stored = match location {
             Location::Unknown => return SiteId::UNKNOWN,
@@ -80,6 +91,10 @@ impl RunBuilder {
                 StoredLocation::Source { file, line, column }
             }
         };
+        self.stored_site(stored)
+    }
+
+    fn stored_site(&mut self, stored: StoredLocation) -> SiteId {
         *self.sites.entry(stored).or_insert_with(|| {
             self.contents.sites.push(stored);
             SiteId::stored(self.contents.sites.len() - 1)

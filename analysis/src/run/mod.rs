@@ -6,6 +6,7 @@ mod ids;
 mod location;
 mod misuse;
 mod names;
+mod short_names;
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -20,6 +21,7 @@ pub use location::Location;
 use location::StoredLocation;
 pub(crate) use misuse::{Holders, LockStep};
 use names::Names;
+pub(crate) use short_names::ShortName;
 
 /// One execution of a concurrent program. Clones share their events.
 ///

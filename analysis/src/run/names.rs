@@ -7,6 +7,8 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
+use super::short_names::{ShortName, ShortNames};
+
 /// How many numbered names are spelled out together.
 const BLOCK: usize = 64;
 
@@ -90,7 +92,9 @@ impl Names {
 #[derive(Default)]
 pub(super) struct Interner {
     names: Names,
-    /// The plain names.
+    /// The plain names that are short.
+    pub(super) short: ShortNames,
+    /// The other plain names.
     indices: HashTable<u32>,
     hasher: RandomState,
     /// For each name that was asked for twice, the indices of its `#2`, `#3` and so on.
@@ -117,6 +121,9 @@ impl Interner {
 
     #[inline]
     fn find_plain(&self, name: &str) -> Option<usize> {
+        if let Some(short) = ShortName::of(name) {
+            return self.short.find(short);
+        }
         let is_match = |&index: &u32| self.names.plain.get(index as usize) == name;
         let found = self.indices.find(self.hasher.hash_one(name), is_match);
         found.map(|&index| index as usize)
@@ -162,6 +169,10 @@ impl Interner {
         let index = self.names.len();
         self.names.plain.push(name);
         self.has_plain_numbers |= split_number(name).is_some();
+        if let Some(short) = ShortName::of(name) {
+            self.short.insert(short, index);
+            return index;
+        }
         let rehash = |&index: &u32| self.hasher.hash_one(self.names.plain.get(index as usize));
         self.indices
             .insert_unique(self.hasher.hash_one(name), index as u32, rehash);

@@ -101,7 +101,7 @@ fn a_mistyped_event_is_refused_even_on_the_first_line() {
     for (line, cause) in [
         (
             "T1|write(x)|1",
-            "unknown operation `write`: expected one of r, w, rmw, acq",
+            "unknown operation `write`: expected one of r, w, acq, rel",
         ),
         ("main|frob(x)", "unknown operation `frob`"),
         ("main|write|x", "unknown operation `write`"),
@@ -252,12 +252,12 @@ fn too_many_threads_are_refused() {
 proptest! {
     #![proptest_config(seeded(1000))]
 
-    /// A space in front keeps a line off the fast path.
+    /// A space in front keeps a line off the fast path, which also needs some lines to follow.
     #[test]
     fn the_fast_path_reads_what_the_general_one_does(
-        line in "[T1a#é\"]{0,10}\\|(r|w|acq|rel|RMW|end|x)\\(?[a-c1#( )|*{é\x7f]{0,10}\\)?(\\|[0-9a:. #|]{0,10})?",
+        line in "[T1a#é\"]{0,10}\\|(r|w|acq|rel|RMW|end|x)\\(?[a-c1#( )|*{é\x7f]{0,10}\\)?(\\|[0-9a:. #|]{0,10})?|[T1]{1,14}\\|(r|w|acq|rel)\\([a1.]{1,14}\\)(\\|[0-9]{0,10}[/:a]?)?",
     ) {
-        let outcome = |indent| read(format!("T0|end\n{indent}{line}\n{CLEAN}")).map(|run| spelled(&run));
+        let outcome = |indent| read(format!("T0|end\n{indent}{line}\n{indent}{line}\r\n{}", CLEAN.repeat(5))).map(|run| spelled(&run));
         prop_assert_eq!(outcome(""), outcome(" "));
     }
 }

@@ -18,9 +18,9 @@ pub(in crate::format) struct Fields<'a> {
 pub(in crate::format) enum Verb {
     Read,
     Write,
-    Rmw,
     Acquire,
     Release,
+    Rmw,
     Request,
     Fork,
     Join,
@@ -35,9 +35,9 @@ pub(in crate::format) enum Verb {
 const VERBS: [(Verb, &str); 13] = [
     (Verb::Read, "r"),
     (Verb::Write, "w"),
-    (Verb::Rmw, "rmw"),
     (Verb::Acquire, "acq"),
     (Verb::Release, "rel"),
+    (Verb::Rmw, "rmw"),
     (Verb::Request, "req"),
     (Verb::Fork, "fork"),
     (Verb::Join, "join"),

@@ -5,10 +5,12 @@ mod encoding;
 mod heading;
 mod line;
 
+use std::hint::select_unpredictable;
 use std::io::BufRead;
 
 use memchr::{memchr2, memrchr2};
 
+use clean::CleanLine;
 pub(super) use encoding::is_text;
 use heading::Heading;
 use line::Fields;
@@ -17,7 +19,10 @@ pub(super) use line::{Verb, spell};
 use super::error::{Fault, Position, quote};
 use super::input::Input;
 use super::{Sink, limits};
-use crate::{Access, Event, Mode, Op, SiteId, Wait};
+use crate::{Access, Event, Location, LockId, Mode, Op, SiteId, ThreadId, VariableId, Wait};
+
+/// How many clean lines are parsed before their names are looked up.
+const BATCH: usize = 128;
 
 pub(super) fn read(input: Input<'_>, sink: &mut impl Sink) -> Result<(), Fault> {
     let mut input = encoding::to_bytes(input)?;
@@ -73,20 +78,72 @@ impl<S: Sink> Reader<'_, S> {
     fn lines(&mut self, bytes: &[u8]) -> Result<(), String> {
         let mut at = usize::from(self.after_return && bytes.starts_with(b"\n"));
         self.after_return = bytes.ends_with(b"\r");
-        let text = str::from_utf8(bytes).unwrap_or_default();
+        let mut batch = Vec::with_capacity(BATCH);
         while at < bytes.len() {
-            let end = if let Some((fields, end)) = clean::parse(text, at) {
-                self.event(fields)?;
-                end
-            } else {
+            let mut end = at;
+            while batch.len() < BATCH
+                && let Some(line) = CleanLine::parse(&bytes[end..])
+            {
+                end += usize::from(line.length);
+                batch.push(line);
+            }
+            if batch.is_empty() {
                 let end = memchr2(b'\n', b'\r', &bytes[at..]).map_or(bytes.len(), |n| at + n);
                 self.any_line(&bytes[at..end])?;
-                end
-            };
-            at = end + 1 + usize::from(bytes[end..].starts_with(b"\r\n"));
+                at = end + 1 + usize::from(bytes[end..].starts_with(b"\r\n"));
+                self.line += 1;
+            } else {
+                self.clean_lines(&batch, &bytes[at..end])?;
+                batch.clear();
+                at = end;
+            }
+        }
+        Ok(())
+    }
+
+    fn clean_lines(&mut self, batch: &[CleanLine], bytes: &[u8]) -> Result<(), String> {
+        let [_, variables, _] = self.sink.builder().short_names();
+        variables.warm(batch.iter().map(|line| line.object));
+        let mut at = 0;
+        for line in batch {
+            match self.known_event(line) {
+                Some(event) => self.sink.event(event)?,
+                None => self.event(line.fields(&bytes[at..]))?,
+            }
+            at += usize::from(line.length);
             self.line += 1;
         }
         Ok(())
+    }
+
+    /// The event, if its names are short and have been seen before.
+    #[inline(always)]
+    fn known_event(&mut self, line: &CleanLine) -> Option<Event> {
+        let [threads, variables, locks] = self.sink.builder().short_names();
+        let thread = ThreadId::from_index(threads.find(line.thread)?);
+        let is_access = matches!(line.verb, Verb::Read | Verb::Write);
+        let object = select_unpredictable(is_access, variables, locks).find(line.object)?;
+        let (variable, lock) = (VariableId::from_index(object), LockId::from_index(object));
+        let (read, write) = (
+            Op::Read(variable, Access::Plain),
+            Op::Write(variable, Access::Plain),
+        );
+        let acquire = Op::Acquire(lock, Mode::Exclusive, Wait::Blocking);
+        let op = select_unpredictable(
+            is_access,
+            select_unpredictable(line.verb == Verb::Read, read, write),
+            select_unpredictable(
+                line.verb == Verb::Acquire,
+                acquire,
+                Op::Release(lock, Mode::Exclusive),
+            ),
+        );
+        let site = match line.number {
+            Some(number) => self.sink.site(Location::Number(number.into())),
+            None if S::KEEPS_RUN && line.has_location() => return None,
+            None => SiteId::UNKNOWN,
+        };
+        Some(Event::new(thread, op, site))
     }
 
     fn any_line(&mut self, bytes: &[u8]) -> Result<(), String> {
@@ -141,7 +198,6 @@ impl<S: Sink> Reader<'_, S> {
         self.sink.builder().warn(warning);
     }
 
-    #[inline(always)]
     fn event(&mut self, fields: Fields<'_>) -> Result<(), String> {
         self.has_events = true;
         let thread = self.sink.actor(fields.thread);
@@ -154,7 +210,6 @@ impl<S: Sink> Reader<'_, S> {
         self.sink.event(Event::new(thread, op, site))
     }
 
-    #[inline(always)]
     fn op(&mut self, verb: Verb, object: &str) -> Result<Op, String> {
         let mut label = || (!object.is_empty()).then(|| self.sink.label(object));
         Ok(match verb {
