@@ -10,13 +10,13 @@ use graintrace_analysis::{Level, Target, Verdict, query_stream};
 
 const LENGTHS: [u64; 2] = [1_000_000, 100_000_000];
 
-/// Events 1 and 2 are concurrent unless the last event is T1's, so no earlier event settles it.
+/// Events 1 and 2 are concurrent as long as T1 never reads `x`, so only the end settles it.
 const START: &str = "T1|w(x)|1\nT2|w(x)|2\n";
-const END: &str = "T2|r(x)|3\nT3|r(x)|4\n";
+const END: &str = "T2|r(y)|3\nT3|r(u)|4\n";
 
 /// Keeps all three threads busy, and leaves open whether the third is early or late.
 const ROUND: &str = "T2|acq(l)|5\nT2|w(y)|6\nT2|rel(l)|7\nT3|w(z)|8\nT3|r(z)|9\nT3|r(y)|10\n\
-                     T1|w(z)|11\nT1|r(z)|12\nT1|r(y)|13\nT2|w(z)|14\nT2|r(x)|15\nT3|w(u)|16\n";
+                     T1|w(z)|11\nT1|r(z)|12\nT1|r(y)|13\nT2|w(z)|14\nT2|r(z)|15\nT3|w(u)|16\n";
 
 /// Some text, over and over.
 struct Repeated {
@@ -53,16 +53,36 @@ fn measure(level: Level, events: u64) {
     };
     let source = START.as_bytes().chain(rounds).chain(END.as_bytes());
     let started = Instant::now();
-    let streamed = query_stream(source, "generated", &Target::Event(1), &Target::Event(2), level).unwrap();
-    assert_eq!((streamed.verdict(), streamed.events()), (Verdict::Concurrent, events));
+    let streamed = query_stream(
+        source,
+        "generated",
+        &Target::Event(1),
+        &Target::Event(2),
+        level,
+    )
+    .unwrap();
+    assert_eq!(
+        (streamed.verdict(), streamed.events()),
+        (Verdict::Concurrent, events)
+    );
     let each = started.elapsed().as_nanos() as f64 / events as f64;
-    println!("{} {each}", peak_memory().map_or(f64::NAN, |peak| peak as f64));
+    println!(
+        "{} {each}",
+        peak_memory().map_or(f64::NAN, |peak| peak as f64)
+    );
 }
 
 fn in_a_process(level: Level, events: u64) -> [f64; 2] {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    let output = command.args([level.name(), &events.to_string()]).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let output = command
+        .args([level.name(), &events.to_string()])
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let text = String::from_utf8(output.stdout).unwrap();
     let (peak, each) = text.trim().split_once(' ').unwrap();
     [peak, each].map(|figure| figure.parse().unwrap())
@@ -76,10 +96,13 @@ fn main() {
     {
         return measure(level, events);
     }
-    println!("| streamed level | peak, 1 million events | peak, 100 million | ratio of peaks | ratio of times an event |");
+    println!(
+        "| streamed level | peak, 1 million events | peak, 100 million | ratio of peaks | ratio of times an event |"
+    );
     println!("|---|---|---|---|---|");
     for level in [Level::Grain, Level::Scattered] {
-        let [[short, short_time], [long, long_time]] = LENGTHS.map(|events| in_a_process(level, events));
+        let [[short, short_time], [long, long_time]] =
+            LENGTHS.map(|events| in_a_process(level, events));
         println!(
             "| `{level}` | {:.1} MiB | {:.1} MiB | {:.2} | {:.2} |",
             short / 1024.0,
