@@ -8,6 +8,7 @@ mod format;
 mod grains;
 mod labels;
 mod options;
+mod parallel;
 mod predict;
 mod render;
 mod report;

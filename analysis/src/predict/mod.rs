@@ -6,7 +6,6 @@ mod clocks;
 mod deadlock;
 mod groups;
 mod locksets;
-mod parallel;
 mod race;
 mod relaxed;
 mod reorder;
@@ -72,6 +71,8 @@ struct Prospector<'a> {
     analysis: &'a Analysis,
     searcher: Searcher<'a>,
     budget: Budget,
+    /// A further limit on the steps for one candidate.
+    patience: u64,
 }
 
 impl<'a> Prospector<'a> {
@@ -80,6 +81,7 @@ impl<'a> Prospector<'a> {
             analysis,
             searcher: Searcher::new(analysis.index()),
             budget: analysis.total_budget(analysis.run().len()),
+            patience: u64::MAX,
         }
     }
 
@@ -96,13 +98,14 @@ impl<'a> Prospector<'a> {
         goal: &Goal,
         search: fn(&mut Searcher<'a>, &Goal, &mut Budget) -> Search<Witness>,
     ) -> Search<Witness> {
-        let share = self.analysis.candidate_steps(goal);
+        let share = self.analysis.candidate_steps(goal).min(self.patience);
         let outcome = self
             .budget
             .lend(share, |budget| search(&mut self.searcher, goal, budget));
-        if matches!(outcome, Search::Found(_)) {
+        if let Search::Found(witness) = &outcome {
             // For checking it. A witness in hand is used even if that overdraws the budget.
-            let _ = self.budget.spend(goal.span());
+            let (start, end) = witness.cut().map_or((0, 0), |cut| cut.window());
+            let _ = self.budget.spend((end - start) as usize / 2);
         }
         outcome
     }

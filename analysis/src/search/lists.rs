@@ -1,48 +1,55 @@
 //! Many lists in one allocation.
 
 pub(super) struct Lists<T> {
-    starts: Vec<u32>,
+    /// Where each list starts and ends.
+    bounds: Vec<(u32, u32)>,
     items: Vec<T>,
 }
 
 impl<T: Copy> Lists<T> {
-    /// Lists of these lengths, filled with `blank`.
-    pub(super) fn with_lengths(lengths: impl IntoIterator<Item = u32>, blank: T) -> Self {
-        let mut starts = vec![0];
+    /// Empty lists, each with room for this many items.
+    pub(super) fn with_room(room: impl IntoIterator<Item = u32>, blank: T) -> Self {
         let mut total = 0;
-        starts.extend(lengths.into_iter().map(|length| {
-            total += length;
-            total
-        }));
-        let items = vec![blank; total as usize];
-        Self { starts, items }
+        let reserve = |room| {
+            total += room;
+            (total - room, total - room)
+        };
+        let bounds = room.into_iter().map(reserve).collect();
+        Self {
+            bounds,
+            items: vec![blank; total as usize],
+        }
     }
 
     /// `count` lists, each with the items that `entries` gives it, in order.
     pub(super) fn from_entries(count: usize, entries: &[(u32, T)], blank: T) -> Self {
-        let mut lengths = vec![0; count];
+        let mut room = vec![0; count];
         for &(list, _) in entries {
-            lengths[list as usize] += 1;
+            room[list as usize] += 1;
         }
-        let mut lists = Self::with_lengths(lengths.iter().copied(), blank);
-        for &(list, item) in entries.iter().rev() {
-            lengths[list as usize] -= 1;
-            lists.set(list as usize, lengths[list as usize], item);
+        let mut lists = Self::with_room(room, blank);
+        for &(list, item) in entries {
+            lists.push(list as usize, item);
         }
         lists
     }
 
+    /// Appends to a list that has room, and returns the item's place in it.
     #[inline]
-    pub(super) fn set(&mut self, list: usize, place: u32, item: T) {
-        self.items[(self.starts[list] + place) as usize] = item;
+    pub(super) fn push(&mut self, list: usize, item: T) -> u32 {
+        let (start, end) = &mut self.bounds[list];
+        self.items[*end as usize] = item;
+        *end += 1;
+        *end - *start - 1
     }
 
     #[inline]
     pub(super) fn get(&self, list: usize) -> &[T] {
-        &self.items[self.starts[list] as usize..self.starts[list + 1] as usize]
+        let (start, end) = self.bounds[list];
+        &self.items[start as usize..end as usize]
     }
 
     pub(super) fn len(&self) -> usize {
-        self.starts.len() - 1
+        self.bounds.len()
     }
 }

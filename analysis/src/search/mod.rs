@@ -1,7 +1,6 @@
 //! The searches for a witness: cuts first, since they are fast, and then an exact search.
 
 mod cuts;
-mod edges;
 mod exact;
 mod index;
 mod lists;
@@ -56,6 +55,11 @@ impl Budget {
 
     pub(crate) fn is_spent(&self) -> bool {
         self.left == 0
+    }
+
+    /// The budget for `some` out of `all` equal claims on this one.
+    pub(crate) fn part(&self, some: usize, all: usize) -> Self {
+        Self::new((self.left / all.max(1) as u64).saturating_mul(some as u64))
     }
 
     /// Runs `work` on at most `steps` of what is left.

@@ -6,11 +6,10 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use foldhash::HashMap;
-
 use super::facts::{Facts, Occupancy};
+use super::tables::Table;
 use super::{Witness, events_of};
-use crate::{EventId, LockId, Mode, Op, ThreadId, VariableId};
+use crate::{EventId, LockId, Mode, Op, ThreadId};
 
 /// Why a schedule is not a witness.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,11 +48,55 @@ pub(crate) struct Replay<'a> {
     /// The events before this index ran first, as recorded.
     start: u32,
     steps: usize,
-    /// The rest holds only what has changed since `start`.
-    latest: HashMap<ThreadId, EventId>,
+    changes: Changes,
+}
+
+/// What has changed since the start that was skipped.
+pub(super) struct Changes {
+    latest: Table<EventId>,
     /// The write that ran last, and the last in recorded order of those that ran.
-    written: HashMap<VariableId, (EventId, EventId)>,
-    occupancy: HashMap<LockId, Occupancy>,
+    written: Table<(EventId, EventId)>,
+    occupancy: Table<Occupancy>,
+}
+
+impl Changes {
+    fn new(threads: usize, variables: usize, locks: usize) -> Self {
+        Self {
+            latest: Table::new(threads),
+            written: Table::new(variables),
+            occupancy: Table::new(locks),
+        }
+    }
+
+    fn for_run(
+        Facts {
+            run, spare_changes, ..
+        }: &Facts,
+    ) -> Self {
+        let spare = spare_changes
+            .lock()
+            .ok()
+            .and_then(|mut spares| spares.pop());
+        spare.unwrap_or_else(|| {
+            Self::new(
+                run.threads().len(),
+                run.variables().len(),
+                run.locks().len(),
+            )
+        })
+    }
+}
+
+impl Drop for Replay<'_> {
+    fn drop(&mut self) {
+        let mut changes = std::mem::replace(&mut self.changes, Changes::new(0, 0, 0));
+        changes.latest.clear();
+        changes.written.clear();
+        changes.occupancy.clear();
+        if let Ok(mut spares) = self.facts.spare_changes.lock() {
+            spares.push(changes);
+        }
+    }
 }
 
 impl<'a> Replay<'a> {
@@ -70,9 +113,7 @@ impl<'a> Replay<'a> {
             facts,
             start,
             steps: start as usize,
-            latest: HashMap::default(),
-            written: HashMap::default(),
-            occupancy: HashMap::default(),
+            changes: Changes::for_run(facts),
         };
         let mut highest = start;
         for (at, range) in rest.iter().enumerate() {
@@ -93,16 +134,17 @@ impl<'a> Replay<'a> {
     /// recorded unless one reads a variable whose last write is now another.
     fn finish_as_recorded(mut self, next: EventId) -> Result<Self, WitnessError> {
         let displaced = self
+            .changes
             .written
             .values()
             .filter(|(ran_last, recorded)| ran_last != recorded);
-        let readers = displaced.filter_map(|&(_, recorded)| self.facts.last_reader(recorded));
+        let readers = displaced.filter_map(|(_, recorded)| self.facts.last_reader(recorded));
         if let Some(reader) = readers.filter(|&reader| reader >= next).min() {
             return Err(WitnessError::ReadChanged(reader));
         }
         self.steps = self.facts.run.len();
         self.start = self.steps as u32;
-        self.latest.clear();
+        self.changes.latest.clear();
         Ok(self)
     }
 
@@ -112,16 +154,24 @@ impl<'a> Replay<'a> {
     }
 
     pub(crate) fn has_run(&self, event: EventId) -> bool {
-        let latest = || self.latest.get(&self.facts.run[event].thread);
-        event.0 < self.start || latest().is_some_and(|&latest| event <= latest)
+        let latest = || {
+            self.changes
+                .latest
+                .get(self.facts.run[event].thread.index())
+        };
+        event.0 < self.start || latest().is_some_and(|latest| event <= latest)
     }
 
     /// Checks that the event is its thread's next, and that its hard edges are met.
     #[inline]
     pub(crate) fn is_next(&self, event: EventId) -> Result<(), WitnessError> {
         let previous = self.facts.previous(event);
-        let in_order = match self.latest.get(&self.facts.run[event].thread) {
-            Some(&latest) => previous == Some(latest),
+        let in_order = match self
+            .changes
+            .latest
+            .get(self.facts.run[event].thread.index())
+        {
+            Some(latest) => previous == Some(latest),
             None => {
                 event.0 >= self.start && previous.is_none_or(|previous| previous.0 < self.start)
             }
@@ -163,7 +213,7 @@ impl<'a> Replay<'a> {
     }
 
     /// Runs an event of an assumed tail, and says whether it sees what it saw.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn assume(&mut self, event: EventId) -> Result<bool, WitnessError> {
         self.is_next(event)?;
         let (facts, step) = (self.facts, self.facts.run[event]);
@@ -171,26 +221,33 @@ impl<'a> Replay<'a> {
         match step.op {
             Op::Read(variable, _) | Op::Write(variable, _) | Op::Rmw(variable, _) => {
                 if step.op.reads() {
-                    unchanged = match self.written.get(&variable) {
-                        Some(&(write, _)) => facts.seen(event) == Some(write),
+                    unchanged = match self.changes.written.get(variable.index()) {
+                        Some((write, _)) => facts.seen(event) == Some(write),
                         None => facts.seen(event).is_none_or(|write| write.0 < self.start),
                     };
                 }
                 if step.op.writes() {
-                    let writes = self.written.entry(variable).or_insert((event, event));
-                    *writes = (event, writes.1.max(event));
+                    let highest = self
+                        .changes
+                        .written
+                        .get(variable.index())
+                        .map_or(event, |writes| writes.1);
+                    self.changes
+                        .written
+                        .set(variable.index(), (event, highest.max(event)));
                 }
             }
             Op::Acquire(lock, ..) | Op::Release(lock, _) if facts.is_outermost(event) => {
-                let recorded = || facts.occupancy_before(lock, self.start);
-                if !self
+                let recorded = || facts.occupancy_before(self.start, event);
+                let before = self
+                    .changes
                     .occupancy
-                    .entry(lock)
-                    .or_insert_with(recorded)
-                    .apply(step.op)
-                {
-                    return Err(WitnessError::LockIsHeld(event));
-                }
+                    .get(lock.index())
+                    .unwrap_or_else(recorded);
+                let after = before
+                    .after(step.op)
+                    .ok_or(WitnessError::LockIsHeld(event))?;
+                self.changes.occupancy.set(lock.index(), after);
             }
             Op::Refused(..) => {
                 if let Some(acquire) = facts.seen(event) {
@@ -202,7 +259,7 @@ impl<'a> Replay<'a> {
             }
             _ => {}
         }
-        self.latest.insert(step.thread, event);
+        self.changes.latest.set(step.thread.index(), event);
         self.steps += 1;
         Ok(unchanged)
     }

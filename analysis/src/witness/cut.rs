@@ -12,6 +12,14 @@ pub(crate) enum Side {
     Dropped,
 }
 
+impl Side {
+    #[inline]
+    fn at(index: u32, [late_from, dropped_from]: [u32; 2]) -> Side {
+        [Side::Early, Side::Late, Side::Dropped]
+            [usize::from(index >= late_from) + usize::from(index >= dropped_from)]
+    }
+}
+
 /// Where one thread changes sides, as event indices.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Crossing {
@@ -33,14 +41,40 @@ pub(crate) struct Cut {
 }
 
 impl Cut {
+    /// The indices from which a thread is late, and dropped.
+    fn limits(&self, crossing: Option<&Crossing>) -> [u32; 2] {
+        match (crossing, self.rest) {
+            (Some(crossing), _) => [crossing.late_from, crossing.dropped_from],
+            (None, Side::Dropped) => [self.pivot; 2],
+            (None, _) => [self.pivot, u32::MAX],
+        }
+    }
+
     pub(crate) fn side(&self, run: &Run, event: EventId) -> Side {
-        let thread = run[event].thread;
-        match self.crossings.binary_search_by_key(&thread, |c| c.thread) {
-            Ok(at) if event.0 < self.crossings[at].late_from => Side::Early,
-            Ok(at) if event.0 < self.crossings[at].dropped_from => Side::Late,
-            Ok(_) => Side::Dropped,
-            Err(_) if event.0 < self.pivot => Side::Early,
-            Err(_) => self.rest,
+        let place = self
+            .crossings
+            .binary_search_by_key(&run[event].thread, |crossing| crossing.thread);
+        Side::at(
+            event.0,
+            self.limits(place.ok().map(|at| &self.crossings[at])),
+        )
+    }
+
+    /// [`side`](Self::side) by index, made fast for many events.
+    pub(crate) fn sides<'r>(&self, run: &'r Run) -> impl Fn(u32) -> Side + use<'r> {
+        let (events, usual) = (run.events(), self.limits(None));
+        let first = self
+            .crossings
+            .first()
+            .map_or(0, |crossing| crossing.thread.index());
+        let mut limits = Vec::new();
+        for crossing in &self.crossings {
+            limits.resize(crossing.thread.index() - first, usual);
+            limits.push(self.limits(Some(crossing)));
+        }
+        move |at| {
+            let own = limits.get(events[at as usize].thread.index().wrapping_sub(first));
+            Side::at(at, *own.unwrap_or(&usual))
         }
     }
 
@@ -63,12 +97,17 @@ impl Cut {
         if start > 0 {
             early.push(EventId(0)..=EventId(start - 1));
         }
-        for event in (start..end).map(EventId) {
-            match self.side(run, event) {
-                Side::Early => push_range(&mut early, event..=event),
-                Side::Late => push_range(&mut late, event..=event),
+        let sides = self.sides(run);
+        let mut from = start;
+        while from < end {
+            let side = sides(from);
+            let until = (from + 1..end).find(|&at| sides(at) != side).unwrap_or(end);
+            match side {
+                Side::Early => push_range(&mut early, EventId(from)..=EventId(until - 1)),
+                Side::Late => late.push(EventId(from)..=EventId(until - 1)),
                 Side::Dropped => {}
             }
+            from = until;
         }
         if self.rest == Side::Late && (end as usize) < run.len() {
             push_range(&mut late, EventId(end)..=EventId::from_index(run.len() - 1));

@@ -1,7 +1,10 @@
 //! What the checker needs to know about a run, read off it independently of the search's index.
 
+use std::sync::Mutex;
+
 use foldhash::HashMap;
 
+use super::check::Changes;
 use crate::{EventId, LockId, Mode, Op, Run};
 
 /// How many sections of one lock are open.
@@ -14,17 +17,16 @@ pub(super) enum Occupancy {
 }
 
 impl Occupancy {
-    /// Applies an outermost acquire or release, and says whether the lock allows it.
-    pub(super) fn apply(&mut self, op: Op) -> bool {
-        *self = match (op, *self) {
+    /// The state after an outermost acquire or release, if the lock allows it.
+    pub(super) fn after(self, op: Op) -> Option<Self> {
+        Some(match (op, self) {
             (Op::Acquire(_, Mode::Exclusive, _), Self::Free) => Self::Writer,
             (Op::Acquire(_, Mode::Shared, _), Self::Free) => Self::Readers(1),
             (Op::Acquire(_, Mode::Shared, _), Self::Readers(count)) => Self::Readers(count + 1),
             (Op::Release(..), Self::Readers(1) | Self::Writer) => Self::Free,
             (Op::Release(..), Self::Readers(count)) => Self::Readers(count - 1),
-            _ => return false,
-        };
-        true
+            _ => return None,
+        })
     }
 }
 
@@ -36,7 +38,8 @@ pub(crate) struct Facts {
     pub(super) run: Run,
     flags: Vec<u8>,
     previous: Vec<u32>,
-    /// The write that a read sees, or the acquire that refuses a try.
+    /// The write that a read sees, or the acquire that refuses a try. For an outermost acquire or
+    /// release, the one before it on its lock.
     seen: Vec<u32>,
     /// The last read of a write, or the release of an acquire.
     last_reader: Vec<u32>,
@@ -46,6 +49,7 @@ pub(crate) struct Facts {
     lock_steps: Vec<Vec<EventId>>,
     /// The number of readers after each such step that leaves any.
     readers_after: HashMap<EventId, u32>,
+    pub(super) spare_changes: Mutex<Vec<Changes>>,
 }
 
 fn event_numbered(number: u32) -> Option<EventId> {
@@ -63,6 +67,7 @@ impl Facts {
             edges: Vec::new(),
             lock_steps: vec![Vec::new(); run.locks().len()],
             readers_after: HashMap::default(),
+            spare_changes: Mutex::default(),
         };
         facts.read_hard_edges(run);
         facts.read_accesses_and_sections(run);
@@ -139,7 +144,9 @@ impl Facts {
             _ => return,
         }
         self.flags[id.index()] |= OUTERMOST;
-        self.lock_steps[lock.index()].push(id);
+        let steps = &mut self.lock_steps[lock.index()];
+        self.seen[id.index()] = steps.last().map_or(0, |step| step.0 + 1);
+        steps.push(id);
         if event.op.lock() == Some((lock, Mode::Shared)) && !open.is_empty() {
             self.readers_after.insert(id, open.len() as u32);
         }
@@ -176,10 +183,10 @@ impl Facts {
         self.lock_steps[lock.index()].iter().copied()
     }
 
-    /// The state of the lock after the events before the index `end`.
-    pub(super) fn occupancy_before(&self, lock: LockId, end: u32) -> Occupancy {
-        let steps = &self.lock_steps[lock.index()];
-        match steps[..steps.partition_point(|step| step.0 < end)].last() {
+    /// The state of the lock before the index `end`, given a later step on it.
+    pub(super) fn occupancy_before(&self, end: u32, later: EventId) -> Occupancy {
+        let mut earlier = std::iter::successors(Some(later), |&step| self.seen(step));
+        match earlier.find(|step| step.0 < end).as_ref() {
             Some(&last) if matches!(self.run[last].op, Op::Acquire(_, Mode::Exclusive, _)) => {
                 Occupancy::Writer
             }

@@ -5,6 +5,7 @@ mod claims;
 mod cut;
 mod facts;
 mod grains;
+mod tables;
 
 use std::fmt;
 use std::ops::RangeInclusive;

@@ -17,7 +17,7 @@ type Pair = [EventId; 2];
 
 /// For accesses further apart than this, extending a checked prefix beats finding a new one.
 const FAR: u32 = 256;
-const MAX_KEPT_PREFIXES: usize = 64;
+const MAX_KEPT_PREFIXES: usize = 8;
 
 struct RaceFinder<'a> {
     prospector: Prospector<'a>,

@@ -5,6 +5,7 @@
 //! in a SAT solver: learn a clause from the conflict, and jump back to the choice that caused it.
 
 mod rules;
+mod touched;
 mod trail;
 
 use std::collections::BTreeMap;
@@ -53,6 +54,7 @@ impl<'a> CutSearch<'a> {
         budget.spend(1)?;
         self.learnt.clear();
         self.store.clear();
+        self.rules.reset();
         let (level, posed) = self.pose(goal);
         if posed.is_err() {
             // The answer stands even if finding it took more than was left.
@@ -97,7 +99,7 @@ impl<'a> CutSearch<'a> {
     ) -> Result<CutOutcome, OutOfBudget> {
         loop {
             breaches.clear();
-            let scanned = self.rules.breaches(&self.trail, level, breaches);
+            let scanned = self.rules.breaches(&mut self.trail, level, breaches);
             for clause in self
                 .learnt
                 .iter()
@@ -135,7 +137,7 @@ impl<'a> CutSearch<'a> {
             .any(|fact| self.trail.satisfies(fact))
     }
 
-    /// Applies every mend that is forced. If none is, it chooses the nearest for each breach.
+    /// Applies every mend that is forced. If none is, it chooses the mildest for each breach.
     fn mend(&mut self, breaches: &Clauses) -> Result<(), Conflict> {
         let entries_before = self.trail.entries.len();
         for may_choose in [false, true] {
@@ -165,8 +167,8 @@ impl<'a> CutSearch<'a> {
                 .trail
                 .assert(forced.expect("a clause is never empty"), reason);
         }
-        match open().min_by_key(|&fact| self.trail.distance(fact)) {
-            Some(nearest) if may_choose => self.trail.choose(nearest),
+        match open().min_by_key(|&fact| self.trail.disturbance(fact)) {
+            Some(mildest) if may_choose => self.trail.choose(mildest),
             _ => Ok(()),
         }
     }

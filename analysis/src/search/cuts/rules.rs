@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::touched::Touched;
 use super::trail::{Fact, Trail, early, kept};
 use crate::search::{Index, Section};
 use crate::witness::Side;
@@ -31,14 +32,12 @@ impl Clauses {
     }
 }
 
-const MODES: [Mode; 2] = [Mode::Exclusive, Mode::Shared];
-
-/// The places in an array by mode whose sections exclude one in `mode`.
-fn rivals(mode: Mode) -> impl Iterator<Item = usize> {
-    MODES
-        .into_iter()
-        .filter(move |other| other.excludes(mode))
-        .map(|other| other as usize)
+/// The places, in an array by mode, of the modes that exclude this one.
+fn rivals(mode: Mode) -> Range<usize> {
+    match mode {
+        Mode::Exclusive => Mode::Exclusive as usize..Mode::Shared as usize + 1,
+        Mode::Shared => Mode::Exclusive as usize..Mode::Exclusive as usize + 1,
+    }
 }
 
 /// Earlier sections of one lock and mode that a later one can fall foul of.
@@ -53,9 +52,7 @@ struct Unfinished {
 
 pub(super) struct Rules<'a> {
     index: &'a Index,
-    /// The slots of each object's moved events, while a scan is under way.
-    spans: Vec<Range<u32>>,
-    touched: Vec<usize>,
+    touched: Touched<'a>,
     /// Late events that no early block may follow, by mode.
     late: [Vec<EventId>; 2],
     unfinished: [Unfinished; 2],
@@ -67,67 +64,51 @@ impl<'a> Rules<'a> {
     pub(super) fn new(index: &'a Index) -> Self {
         Self {
             index,
-            spans: vec![0..0; index.object_count()],
-            touched: Vec::new(),
+            touched: Touched::new(index),
             late: Default::default(),
             unfinished: Default::default(),
             side_changes: Vec::new(),
         }
     }
 
-    /// Adds a clause for each breach to `out`, and returns the number of events looked at.
-    pub(super) fn breaches(&mut self, trail: &Trail<'_>, level: Level, out: &mut Clauses) -> usize {
-        let before = out.ranges.len();
-        let mut steps = self.each_touched(trail, |rules, events| match level {
-            Level::Trace => rules.swaps(trail, events, out),
-            _ if rules.index.section(events[0]).is_some() => {
-                rules.split_sections(trail, events, out)
-            }
-            _ => rules.split_blocks(trail, events, out),
-        });
-        if level == Level::Grain && out.ranges.len() == before {
-            steps += self.find_side_changes(trail);
-            steps += self.each_touched(trail, |rules, events| {
-                rules.broken_stretches(trail, events, out)
-            });
-        }
-        steps
+    pub(super) fn reset(&mut self) {
+        self.touched.reset();
     }
 
-    /// Calls `scan` for each object with a moved event, on the part of its list outside which
-    /// all is early before and nothing is early after.
-    fn each_touched(
+    /// Adds a clause for each breach to `out`, and returns the number of events looked at.
+    pub(super) fn breaches(
         &mut self,
-        trail: &Trail<'_>,
-        mut scan: impl FnMut(&mut Self, &'a [EventId]),
+        trail: &mut Trail<'_>,
+        level: Level,
+        out: &mut Clauses,
     ) -> usize {
-        for &event in &trail.moved {
-            let (object, slot) = self.index.place(event);
-            let (span, slot) = (&mut self.spans[object], slot as u32);
-            if span.end == 0 {
-                self.touched.push(object);
-                span.start = slot;
+        let mut steps = trail.changed.len();
+        trail
+            .changed
+            .drain(..)
+            .for_each(|event| self.touched.note(event));
+        let mut suspects = self.touched.take_suspects();
+        suspects.retain(|&object| {
+            let (events, before) = (self.touched.events(object, trail.pivot), out.ranges.len());
+            steps += events.len();
+            match level {
+                Level::Trace => self.swaps(trail, events, out),
+                _ if object >= self.index.run().variables().len() => {
+                    self.split_sections(trail, events, out)
+                }
+                _ => self.split_blocks(trail, events, out),
             }
-            *span = span.start.min(slot)..span.end.max(slot + 1);
-        }
-        let mut steps = trail.moved.len();
-        while let Some(object) = self.touched.pop() {
-            let span = std::mem::take(&mut self.spans[object]);
-            let (mut start, mut end) = (span.start as usize, span.end as usize);
-            let events = self.index.object_events(object);
-            start -= events[..start]
-                .iter()
-                .rev()
-                .take_while(|e| e.0 >= trail.pivot)
-                .count();
-            end += events[end..]
-                .iter()
-                .take_while(|e| e.0 < trail.pivot)
-                .count();
-            // One more, which may be a late read of the last block.
-            end = events.len().min(end + 1);
-            steps += end - start;
-            scan(self, &events[start..end]);
+            out.ranges.len() > before
+        });
+        self.touched.keep_suspects(suspects);
+        if level == Level::Grain && out.ranges.is_empty() {
+            // Any event can break a stretch, so no object's earlier result still holds.
+            steps += self.find_side_changes(trail);
+            for place in 0..self.touched.all().len() {
+                let events = self.touched.events(self.touched.all()[place], trail.pivot);
+                steps += events.len();
+                self.broken_stretches(trail, events, out);
+            }
         }
         steps
     }
@@ -223,17 +204,25 @@ impl<'a> Rules<'a> {
             let Some(section) = self.index.section(event) else {
                 continue;
             };
-            self.refusal_stays_inside(trail, event, out);
-            let began_before = section.release == Some(event) && section.acquire < events[0];
+            if section.release == Some(event) && section.acquire >= events[0] {
+                continue;
+            }
+            if event != section.acquire && section.release != Some(event) {
+                self.refusal_stays_inside(trail, event, out);
+                continue;
+            }
+            // Each section comes up once: at its acquire, or at its release if it began before.
             let start = trail.side(section.acquire);
-            if (event != section.acquire && !began_before) || start == Side::Dropped {
+            if start == Side::Dropped {
                 continue;
             }
             let end = section
                 .release
                 .map_or(Side::Dropped, |release| trail.side(release));
-            for rival in rivals(section.mode) {
-                self.unfinished[rival].overlaps(trail, section, (start, end), out);
+            for earlier in &mut self.unfinished[rivals(section.mode)] {
+                if start == Side::Early || !earlier.open.is_empty() {
+                    earlier.overlaps(trail, section, (start, end), out);
+                }
             }
             let own = &mut self.unfinished[section.mode as usize];
             match (start, end) {
@@ -248,12 +237,13 @@ impl<'a> Rules<'a> {
     }
 
     fn find_side_changes(&mut self, trail: &Trail<'_>) -> usize {
-        let (start, end) = trail.cut(Level::Grain).window();
+        let cut = trail.cut(Level::Grain);
+        let ((start, end), sides) = (cut.window(), cut.sides(self.index.run()));
         let end = (end + 1).min(self.index.run().len() as u32);
         let mut side = Side::Early;
         self.side_changes.clear();
         for at in start..end {
-            if std::mem::replace(&mut side, trail.side(EventId(at))) != side {
+            if std::mem::replace(&mut side, sides(at)) != side {
                 self.side_changes.push(at);
             }
         }

@@ -8,7 +8,7 @@ use std::ops::{Not, Range};
 
 use crate::search::Index;
 use crate::witness::{Crossing, Cut, Side};
-use crate::{EventId, Level, ThreadId};
+use crate::{EventId, Level, Op, ThreadId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Property {
@@ -107,7 +107,9 @@ pub(super) struct Trail<'a> {
     /// The lengths of `entries` and `moved` at each choice.
     choices: Vec<(usize, usize)>,
     /// The contended events that are not on the side where their place would put them.
-    pub(super) moved: Vec<EventId>,
+    moved: Vec<EventId>,
+    /// The contended events that have changed sides, either way, since this was last drained.
+    pub(super) changed: Vec<EventId>,
     /// Events walked since this was last reset.
     pub(super) walked: usize,
 }
@@ -124,6 +126,7 @@ impl<'a> Trail<'a> {
             propagated: 0,
             choices: Vec::new(),
             moved: Vec::new(),
+            changed: Vec::new(),
             walked: 0,
         }
     }
@@ -131,12 +134,14 @@ impl<'a> Trail<'a> {
     pub(super) fn reset(&mut self, pivot: EventId, drops: bool) {
         self.choices.clear();
         self.undo_to(0, 0);
+        self.changed.clear();
         (self.pivot, self.drops) = (pivot.0, drops);
     }
 
     pub(super) fn backjump(&mut self, depth: usize) {
         let (entries, moved) = self.choices[depth];
         self.choices.truncate(depth);
+        self.changed.extend(&self.moved[moved..]);
         self.undo_to(entries, moved);
     }
 
@@ -186,19 +191,24 @@ impl<'a> Trail<'a> {
 
     #[inline]
     pub(super) fn side(&self, event: EventId) -> Side {
-        if self.satisfies(early(event)) {
+        let thread = self.index.run()[event].thread;
+        if event.0 < self.frontier(thread, Property::Early) {
             Side::Early
-        } else if !self.drops || self.satisfies(kept(event)) {
+        } else if !self.drops || event.0 < self.frontier(thread, Property::Kept) {
             Side::Late
         } else {
             Side::Dropped
         }
     }
 
-    /// How far the cut in hand must move to make the fact true.
-    pub(super) fn distance(&self, fact: Fact) -> u32 {
-        let thread = self.index.run()[fact.event].thread;
-        fact.event.0.abs_diff(self.frontier(thread, fact.property))
+    /// How much it would disturb to make the fact true. Ending a section disturbs least, and then
+    /// pulling an event forward, the nearer the better.
+    pub(super) fn disturbance(&self, fact: Fact) -> u32 {
+        match fact.holds {
+            true if matches!(self.index.run()[fact.event].op, Op::Release(..)) => 0,
+            true => fact.event.0,
+            false => u32::MAX - fact.event.0,
+        }
     }
 
     /// The first entry from which a known fact follows.
@@ -308,6 +318,7 @@ impl<'a> Trail<'a> {
         self.walked += 1;
         if self.index.is_contended(event) {
             self.moved.push(event);
+            self.changed.push(event);
         }
         !self.index.is_local(event)
     }

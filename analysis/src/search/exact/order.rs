@@ -99,7 +99,7 @@ impl Order {
             start: scope.start,
             nodes,
             clocks: Vec::new(),
-            predecessors: Lists::with_lengths([], 0),
+            predecessors: Lists::with_room([], 0),
             block_starts: Vec::new(),
             rivals: Vec::new(),
         }

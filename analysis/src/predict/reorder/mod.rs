@@ -1,35 +1,40 @@
 //! Neighbouring writes, or acquires, of one object that can change places.
 
+mod settle;
+
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use settle::{Pair, Sharing, settle};
+
 use super::clocks::Precedence;
-use super::parallel::share_out;
 use super::{Groups, Harvest, Prospector, wanted_variables};
-use crate::search::{Goal, Index, Search};
+use crate::parallel::{both, share_out};
+use crate::search::{Budget, Index, Search};
 use crate::witness::precedes;
 use crate::{Access, Analysis, Caveat, EventId, Finding, Kind, Level, Mode, Op, Witness};
-
-type Pair = [EventId; 2];
 
 /// How many pairs make one job. Each job has a budget of its own, so that the results do not
 /// depend on which worker takes it.
 const JOB: usize = 4096;
 
-/// Pairs further apart than this are worth settling together.
-const FAR: u32 = 4096;
-
 pub(super) fn find(analysis: &Analysis, progress: &(dyn Fn(usize, usize) + Sync)) -> Harvest {
-    let pairs = candidates(analysis);
+    let (_, pairs) = both(
+        analysis.run().len(),
+        || analysis.facts(),
+        || candidates(analysis),
+    );
     let done = AtomicUsize::new(0);
     let start = || (Prospector::new(analysis), Groups::default(), 0);
     let workers = share_out(
         pairs.chunks(JOB),
         start,
         |(prospector, groups, unknown), job| {
+            prospector.budget = job_budget(analysis, job.len(), pairs.len());
             settle(
                 prospector,
                 job,
                 Level::Scattered,
+                Sharing::Always,
                 |place, search| match search {
                     Search::Found(witness) => count(analysis.index(), groups, job[place], witness),
                     Search::OutOfBudget => *unknown += 1,
@@ -50,8 +55,14 @@ pub(super) fn find(analysis: &Analysis, progress: &(dyn Fn(usize, usize) + Sync)
             .into_iter()
             .for_each(|finding| harvest.groups.add(finding));
     }
-    try_contiguous_grains(analysis, harvest.groups.findings_mut());
+    refine(analysis, harvest.groups.findings_mut());
     harvest
+}
+
+fn job_budget(analysis: &Analysis, pairs: usize, of_all: usize) -> Budget {
+    analysis
+        .total_budget(analysis.run().len())
+        .part(pairs, of_all)
 }
 
 /// The neighbouring pairs that hard edges and reads leave unordered, by their later event.
@@ -102,53 +113,6 @@ fn candidates(analysis: &Analysis) -> Vec<Pair> {
     pairs
 }
 
-/// Calls `settled` with the place of each pair and its outcome.
-fn settle(
-    prospector: &mut Prospector<'_>,
-    pairs: &[Pair],
-    level: Level,
-    mut settled: impl FnMut(usize, Search<&Witness>),
-) {
-    let analysis = prospector.analysis;
-    let distance = |place: usize| pairs[place][1].0 - pairs[place][0].0;
-    let threads = |place: usize| pairs[place].map(|event| analysis.run()[event].thread);
-    let (mut far, near): (Vec<_>, Vec<_>) =
-        (0..pairs.len()).partition(|&place| distance(place) > FAR);
-    far.sort_by_key(|&place| (threads(place), pairs[place][1]));
-    let mut batches: Vec<&[usize]> = far
-        .chunk_by(|&one, &other| threads(one) == threads(other))
-        .collect();
-    batches.extend(near.chunks(1));
-    prospector.budget = analysis.total_budget(0);
-    // Between two threads, a witness that reverses the outermost events reverses all the rest.
-    while let Some(batch) = batches.pop() {
-        let earlier = batch
-            .iter()
-            .map(|&place| pairs[place][0])
-            .min()
-            .expect("a batch has a pair");
-        let later = pairs[batch[batch.len() - 1]][1];
-        let goal = Goal::Reverse {
-            earlier,
-            later,
-            level,
-        };
-        let apart: usize = batch.iter().map(|&place| distance(place) as usize).sum();
-        let search = match batch.len() == 1 || goal.span() * 4 <= apart {
-            true => prospector.find(&goal),
-            false => Search::OutOfBudget,
-        };
-        match search.checked(|witness| analysis.facts().shows_reversed(witness, earlier, later)) {
-            Search::Found(witness) => batch
-                .iter()
-                .for_each(|&place| settled(place, Search::Found(&witness))),
-            _ if batch.len() > 1 => batches.extend(<[_; 2]>::from(batch.split_at(batch.len() / 2))),
-            Search::Impossible => settled(batch[0], Search::Impossible),
-            Search::OutOfBudget => settled(batch[0], Search::OutOfBudget),
-        }
-    }
-}
-
 fn count(index: &Index, groups: &mut Groups, pair: Pair, witness: &Witness) {
     let mut finding = Finding::new(
         Kind::Reorder,
@@ -176,27 +140,44 @@ fn caveat(index: &Index, [earlier, _]: Pair, witness: &Witness) -> Option<Caveat
     overtakes.then_some(Caveat::ChangesLastWrite)
 }
 
-/// Gives each finding a `grain` witness if it has one. None has a `trace` witness: its events conflict.
-fn try_contiguous_grains(analysis: &Analysis, findings: &mut [Finding]) {
+/// Gives each finding a witness of its own, at `grain` if it has one there. None has one at
+/// `trace`, since its events conflict.
+fn refine(analysis: &Analysis, findings: &mut [Finding]) {
     findings.sort_unstable_by_key(|finding| [finding.events[1], finding.events[0]]);
+    let all = findings.len();
     share_out(
         findings.chunks_mut(JOB),
         || Prospector::new(analysis),
         |prospector, findings| {
-            let pairs: Vec<_> = findings
-                .iter()
-                .map(|finding| [finding.events[0], finding.events[1]])
-                .collect();
-            settle(prospector, &pairs, Level::Grain, |place, search| {
-                let finding = &mut findings[place];
-                if let Search::Found(witness) = search {
-                    finding.level = Some(Level::Grain);
-                    // The witness on show must still be the one that the caveat speaks of.
-                    if caveat(analysis.index(), pairs[place], witness) == finding.caveat {
-                        finding.witness = witness.clone();
-                    }
-                }
-            });
+            for level in [Level::Grain, Level::Scattered] {
+                // The findings stand without this, so it gets less time than finding them did.
+                prospector.budget = job_budget(analysis, findings.len(), 8 * all);
+                let mut coarse: Vec<_> = findings
+                    .iter_mut()
+                    .filter(|finding| finding.level == Some(Level::Scattered))
+                    .collect();
+                let pairs: Vec<_> = coarse
+                    .iter()
+                    .map(|finding| [finding.events[0], finding.events[1]])
+                    .collect();
+                settle(
+                    prospector,
+                    &pairs,
+                    level,
+                    Sharing::WhenFar,
+                    |place, search| {
+                        let finding = &mut coarse[place];
+                        if let Search::Found(witness) = search {
+                            finding.level = Some(level);
+                            // The witness on show must still be one that the caveat is true of.
+                            let caveat = caveat(analysis.index(), pairs[place], witness);
+                            if caveat.is_some() || finding.caveat.is_none() {
+                                (finding.witness, finding.caveat) = (witness.clone(), caveat);
+                            }
+                        }
+                    },
+                );
+            }
         },
     );
 }

@@ -7,7 +7,7 @@ use std::thread;
 const MAX_WORKERS: usize = 8;
 
 /// Does every job, and returns the state of each worker. One job runs on the calling thread.
-pub(super) fn share_out<Job: Send, State: Send>(
+pub(crate) fn share_out<Job: Send, State: Send>(
     jobs: impl ExactSizeIterator<Item = Job> + Send,
     start: impl Fn() -> State + Sync,
     work: impl Fn(&mut State, Job) + Sync,
@@ -33,13 +33,30 @@ pub(super) fn share_out<Job: Send, State: Send>(
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, worker).ok();
         let others: Vec<_> = (1..workers).filter_map(spawn).collect();
         let mut states = vec![worker()];
-        for other in others {
-            states.push(
-                other
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            );
-        }
+        states.extend(others.into_iter().map(finish));
         states
     })
+}
+
+/// Does two passes over this many events, side by side if they are long enough to repay a thread.
+pub(crate) fn both<A: Send, B>(
+    events: usize,
+    one: impl Fn() -> A + Sync,
+    other: impl FnOnce() -> B,
+) -> (A, B) {
+    const WORTH_A_THREAD: usize = 200_000;
+    if events < WORTH_A_THREAD {
+        return (one(), other());
+    }
+    thread::scope(|scope| {
+        let started = thread::Builder::new().spawn_scoped(scope, &one);
+        let other = other();
+        (started.map_or_else(|_| one(), finish), other)
+    })
+}
+
+fn finish<T>(worker: thread::ScopedJoinHandle<'_, T>) -> T {
+    worker
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -1,0 +1,178 @@
+//! The half of the index that goes by object.
+//!
+//! Objects are numbered variables first, then locks. One that is pinned, or on which no two
+//! threads can conflict, has no events here.
+
+use super::edges::Edge;
+use super::{CONTENDED, READ_ACROSS, READS_ACROSS};
+use crate::search::lists::Lists;
+use crate::{Event, EventId, Op, Run, ThreadId};
+
+pub(super) struct Objects {
+    pub(super) flags: Vec<u8>,
+    /// A read's write, an acquire's release, or the acquire of a release or a refusal; as an
+    /// event number, with 0 for none.
+    pub(super) links: Vec<u32>,
+    /// Each contended event's place in its object's list.
+    pub(super) slots: Vec<u32>,
+    pub(super) events: Lists<EventId>,
+}
+
+#[inline]
+pub(super) fn object_number(run: &Run, op: Op) -> Option<usize> {
+    match (op.access(), op.lock()) {
+        (Some((variable, _)), _) => Some(variable.index()),
+        (_, Some((lock, _))) => Some(run.variables().len() + lock.index()),
+        _ => None,
+    }
+}
+
+/// What a first pass learns about one object.
+#[derive(Clone, Copy, Default)]
+struct Usage {
+    events: u32,
+    last_user: u32,
+    several_users: bool,
+    written: bool,
+    pinned: bool,
+}
+
+impl Usage {
+    fn is_contended(&self) -> bool {
+        self.several_users & self.written & !self.pinned
+    }
+}
+
+fn survey(run: &Run) -> Vec<Usage> {
+    let variables = run.variables().map(|id| run.is_variable_pinned(id));
+    let pins = variables.chain(run.locks().map(|id| run.is_lock_pinned(id)));
+    let mut usages: Vec<_> = pins
+        .map(|pinned| Usage {
+            pinned,
+            ..Usage::default()
+        })
+        .collect();
+    for event in run.events() {
+        if let Some(object) = object_number(run, event.op) {
+            let usage = &mut usages[object];
+            usage.several_users |= (usage.events > 0) & (usage.last_user != event.thread.0);
+            usage.last_user = event.thread.0;
+            usage.written |= !matches!(event.op, Op::Read(..));
+            usage.events += 1;
+        }
+    }
+    usages
+}
+
+struct OpenSection {
+    holder: ThreadId,
+    acquire: EventId,
+    depth: u32,
+}
+
+impl Objects {
+    /// Also returns the edges that pinned objects and refusals make.
+    pub(super) fn new(run: &Run) -> (Self, Vec<Edge>) {
+        let usages = survey(run);
+        let room = usages
+            .iter()
+            .map(|usage| usage.events * u32::from(usage.is_contended()));
+        let mut objects = Self {
+            flags: vec![0; run.len()],
+            links: vec![0; run.len()],
+            slots: vec![0; run.len()],
+            events: Lists::with_room(room, EventId(0)),
+        };
+        let mut edges = Vec::new();
+        // The last write of a contended variable, or the last operation on a pinned object.
+        let mut latest = vec![None; usages.len()];
+        let mut open: Vec<_> = run.locks().map(|_| Vec::new()).collect();
+        for (id, event) in run.iter() {
+            let Some(object) = object_number(run, event.op) else {
+                continue;
+            };
+            if usages[object].is_contended() {
+                match event.op.lock() {
+                    None => objects.link_access(id, event, &mut latest[object]),
+                    Some((lock, _))
+                        if objects.link_lock_step(
+                            id,
+                            event,
+                            &mut open[lock.index()],
+                            &mut edges,
+                        ) => {}
+                    Some(_) => continue,
+                }
+                objects.flags[id.index()] |= CONTENDED;
+                objects.slots[id.index()] = objects.events.push(object, id);
+            } else if usages[object].pinned && !matches!(event.op, Op::Request(..)) {
+                edges.extend(
+                    latest[object]
+                        .replace((id, event.thread))
+                        .map(|(before, _)| (before, id)),
+                );
+            }
+        }
+        (objects, edges)
+    }
+
+    #[inline]
+    fn link_access(
+        &mut self,
+        id: EventId,
+        event: &Event,
+        last_write: &mut Option<(EventId, ThreadId)>,
+    ) {
+        if let Some((write, writer)) = last_write.filter(|_| event.op.reads()) {
+            self.links[id.index()] = write.0 + 1;
+            if writer != event.thread {
+                self.flags[id.index()] |= READS_ACROSS;
+                self.flags[write.index()] |= READ_ACROSS;
+            }
+        }
+        if event.op.writes() {
+            *last_write = Some((id, event.thread));
+        }
+    }
+
+    /// Says whether the event counts, which a request and an inner acquire or release do not.
+    #[inline]
+    fn link_lock_step(
+        &mut self,
+        id: EventId,
+        event: &Event,
+        open: &mut Vec<OpenSection>,
+        edges: &mut Vec<Edge>,
+    ) -> bool {
+        match (
+            event.op,
+            open.iter()
+                .position(|section| section.holder == event.thread),
+        ) {
+            (Op::Acquire(..), None) => {
+                open.push(OpenSection {
+                    holder: event.thread,
+                    acquire: id,
+                    depth: 1,
+                });
+                return true;
+            }
+            (Op::Acquire(..), Some(at)) => open[at].depth += 1,
+            (Op::Release(..), Some(at)) if open[at].depth > 1 => open[at].depth -= 1,
+            (Op::Release(..), Some(at)) => {
+                let acquire = open.remove(at).acquire;
+                self.links[id.index()] = acquire.0 + 1;
+                self.links[acquire.index()] = id.0 + 1;
+                return true;
+            }
+            // Someone holds the lock, or it would be pinned.
+            (Op::Refused(..), _) => {
+                self.links[id.index()] = open[0].acquire.0 + 1;
+                edges.push((open[0].acquire, id));
+                return true;
+            }
+            _ => {}
+        }
+        false
+    }
+}
