@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::OnceLock;
 
+use crate::predict::ForeignPast;
 use crate::search::{Budget, Goal, Index, Search, Searcher};
 use crate::witness::Facts;
 use crate::{
@@ -15,6 +16,7 @@ pub struct Analysis {
     index: Index,
     /// Built for the first witness, since an `ordered` verdict needs none.
     facts: OnceLock<Facts>,
+    foreign_past: OnceLock<ForeignPast>,
     options: Options,
 }
 
@@ -26,10 +28,10 @@ impl Analysis {
 
     /// Like [`new`](Self::new), with other settings.
     pub fn with_options(run: &Run, options: Options) -> Self {
-        let (index, facts) = (Index::new(run), OnceLock::new());
         Self {
-            index,
-            facts,
+            index: Index::new(run),
+            facts: OnceLock::new(),
+            foreign_past: OnceLock::new(),
             options,
         }
     }
@@ -87,6 +89,11 @@ impl Analysis {
 
     pub(crate) fn facts(&self) -> &Facts {
         self.facts.get_or_init(|| Facts::new(self.run()))
+    }
+
+    pub(crate) fn foreign_past(&self) -> &ForeignPast {
+        self.foreign_past
+            .get_or_init(|| ForeignPast::new(&self.index))
     }
 
     /// The budget, scaled up for runs so long that a few passes would use it all.

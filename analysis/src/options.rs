@@ -95,8 +95,8 @@ impl Options {
         self.kinds.is_empty() || self.kinds.contains(&kind)
     }
 
-    pub(crate) fn wants_object(&self, name: &str) -> bool {
-        self.objects.is_empty() || names_object(&self.objects, name)
+    pub(crate) fn wants_object<'n>(&self, name: impl FnOnce() -> &'n str) -> bool {
+        self.objects.is_empty() || names_object(&self.objects, name())
     }
 
     pub(crate) fn silences(&self, finding: &Finding) -> bool {

@@ -4,16 +4,18 @@
 mod atomicity;
 mod clocks;
 mod deadlock;
+mod foreign;
 mod groups;
 mod locksets;
 mod race;
 mod relaxed;
 mod reorder;
 
+pub(crate) use foreign::ForeignPast;
 use groups::Groups;
 
 use crate::search::{Budget, Goal, Search, Searcher};
-use crate::{Analysis, Caveat, EventId, Finding, Kind, Report, Run, Witness};
+use crate::{Analysis, Caveat, EventId, Finding, Kind, Report, Witness};
 
 /// What the search for one kind of finding came to.
 #[derive(Default)]
@@ -132,18 +134,15 @@ impl Finding {
     }
 }
 
-fn foreign_caveat(run: &Run, events: &[EventId]) -> Option<Caveat> {
-    let is_foreign = events
-        .iter()
-        .any(|&event| run.is_foreign(run[event].thread));
-    is_foreign.then_some(Caveat::ForeignThread)
+fn foreign_caveat(analysis: &Analysis, events: &[EventId]) -> Option<Caveat> {
+    analysis.foreign_past().caveat(analysis.index(), events)
 }
 
 /// For each variable, whether it can have findings and the options ask for them.
 fn wanted_variables(analysis: &Analysis) -> Vec<bool> {
     let (run, options) = (analysis.run(), analysis.options());
     let is_wanted = |id| {
-        !analysis.index().accesses(id).is_empty() && options.wants_object(run.variable_name(id))
+        !analysis.index().accesses(id).is_empty() && options.wants_object(|| run.variable_name(id))
     };
     run.variables().map(is_wanted).collect()
 }

@@ -81,7 +81,7 @@ pub enum Caveat {
     ChangesLastWrite,
     /// The witness assumes that a thread goes on as recorded after this read sees another write.
     ChangedRead(EventId),
-    /// A thread involved is foreign, so what started it was not seen.
+    /// A foreign thread is involved or leads up to it, and what ordered that thread was not seen.
     ForeignThread,
     /// The later thread goes straight on to drop the object, so an `Arc` may order the two.
     DroppedNext,

@@ -273,3 +273,67 @@ impl Witness {
         Facts::new(self.run()).replay_tail(self).map(drop)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::WitnessError::*;
+    use super::*;
+
+    fn check(run: &str, order: &[usize], assumed: usize) -> Result<(), WitnessError> {
+        let run = run.replace(' ', "\n").parse().unwrap();
+        let events: Vec<_> = order.iter().map(|&number| event(number)).collect();
+        let (body, tail) = events.split_at(events.len() - assumed);
+        Witness::from_events(&run, body.iter().copied())
+            .with_tail(tail)
+            .check()
+    }
+
+    fn event(number: usize) -> EventId {
+        EventId::from_index(number - 1)
+    }
+
+    #[test]
+    fn each_event_runs_once_and_in_its_threads_order() {
+        let run = "T1|w(x) T1|w(y) T2|w(z)";
+        assert_eq!(check(run, &[3, 1, 2], 0), Ok(()));
+        assert_eq!(check(run, &[2, 1, 3], 0), Err(OutOfThreadOrder(event(2))));
+        assert_eq!(check(run, &[1, 2, 2], 0), Err(OutOfThreadOrder(event(2))));
+        assert_eq!(check(run, &[3, 3], 0), Err(OutOfThreadOrder(event(3))));
+    }
+
+    #[test]
+    fn hard_edges_hold_even_in_the_tail() {
+        for run in [
+            "T1|fork(T2) T2|w(x)",
+            "T1|w(x) T2|join(T1)",
+            "T1|send(m) T2|recv(m)",
+        ] {
+            assert_eq!(check(run, &[2], 1), Err(BreaksHardEdge(event(2))));
+        }
+    }
+
+    #[test]
+    fn a_lock_held_in_the_skipped_start_is_still_held() {
+        let run = "T1|acq(l) T1|acq(l) T1|rel(l) T1|rel(l) T2|acq(l)";
+        assert_eq!(check(run, &[1, 2, 3, 5], 1), Err(LockIsHeld(event(5))));
+        assert_eq!(check(run, &[5, 1], 0), Err(LockIsHeld(event(1))));
+    }
+
+    #[test]
+    fn only_the_tail_may_read_another_write() {
+        let run = "T1|w(x) T2|r(x) T3|w(x)";
+        assert_eq!(check(run, &[2], 0), Err(ReadChanged(event(2))));
+        assert_eq!(check(run, &[1, 3, 2], 0), Err(ReadChanged(event(2))));
+        assert_eq!(check(run, &[1, 3, 2], 1), Ok(()));
+    }
+
+    #[test]
+    fn a_read_in_the_skipped_end_is_still_checked() {
+        let run = "T1|w(x) T2|w(x) T3|w(y) T3|r(x)";
+        assert_eq!(check(run, &[2, 1, 3, 4], 0), Err(ReadChanged(event(4))));
+        assert_eq!(
+            check("T1|w(x) T2|w(x) T3|w(x) T3|r(x)", &[2, 1, 3, 4], 0),
+            Ok(())
+        );
+    }
+}

@@ -192,7 +192,7 @@ impl AtomicityFinder<'_> {
             analysis
                 .run()
                 .object_name(self.op(event))
-                .is_some_and(|name| analysis.options().wants_object(name))
+                .is_some_and(|name| analysis.options().wants_object(|| name))
         };
         pairs.retain(|pair| !is_compare_exchange(self.op(pair[1])) && pair.iter().any(is_wanted));
         pairs
@@ -323,7 +323,7 @@ impl AtomicityFinder<'_> {
         match scheduler.prove() {
             Search::Found((witness, caveat)) => {
                 let events = cycle.events();
-                let caveat = caveat.or(foreign_caveat(run, &events));
+                let caveat = caveat.or(foreign_caveat(self.prospector.analysis, &events));
                 let finding = Finding::new(Kind::Atomicity, events, caveat, witness);
                 if Some(finding.severity()) > known {
                     subject.findings.insert(key, finding);

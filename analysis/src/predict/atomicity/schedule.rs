@@ -135,22 +135,24 @@ impl Scheduler<'_, '_> {
                 .last()
                 .map_or(event, |section| section.acquire)
         };
-        // Outside a region, the last read of the same variable is what a write most likely rests on.
-        let same_variable = |event: &&EventId| {
-            exposed_variable(self.index, **event) == exposed_variable(self.index, access)
+        // The prefix cannot have a read of what the region has yet to write.
+        let own_thread = self.index.run()[self.region.start].thread;
+        let is_too_soon = |write: EventId| {
+            self.index.run()[write].thread == own_thread && write >= self.cycle.first
         };
-        let last_read = near
+        let first_read = near
             .iter()
-            .rfind(same_variable)
-            .filter(|&&event| self.index.run()[event].op.reads());
-        let furthest = self
-            .other_region
-            .map(|span| span.start)
-            .or(last_read.copied());
-        let mut starts: Vec<_> = [access, unlocked(access)]
+            .copied()
+            .find(|&event| self.index.source_across(event).is_some_and(is_too_soon));
+        let points = [
+            Some(access),
+            first_read,
+            self.other_region.map(|span| span.start),
+        ];
+        let mut starts: Vec<_> = points
             .into_iter()
-            .chain(furthest)
-            .chain(furthest.map(unlocked))
+            .flatten()
+            .flat_map(|point| [point, unlocked(point)])
             .collect();
         starts.retain(|start| near.first().is_none_or(|limit| start >= limit));
         starts.sort_unstable_by(|one, other| other.cmp(one));

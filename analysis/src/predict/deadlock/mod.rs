@@ -1,21 +1,20 @@
 //! Deadlocks: cycles of waiters, shortest first, each with a prefix after which all are blocked.
 
+mod moments;
 mod waits;
 
 use foldhash::{HashMap, HashSet};
+use moments::Chooser;
 use waits::{Waiter, Want};
 
 use super::clocks::{Columns, Moment};
 use super::locksets::Locksets;
-use super::{Harvest, Prospector, foreign_caveat};
-use crate::search::{Goal, OutOfBudget, Search};
-use crate::{Analysis, EventId, Finding, Kind, LockId, Mode, SiteId};
+use super::{Harvest, Prospector};
+use crate::search::OutOfBudget;
+use crate::{Analysis, LockId, Mode};
 
 /// Locks taken in any order have more cycles than anyone could read.
 const MAX_CYCLES: usize = 1000;
-
-/// How many choices of acquires to leave undecided before giving up on a cycle.
-const MAX_UNDECIDED: usize = 16;
 
 struct DeadlockFinder<'a> {
     prospector: Prospector<'a>,
@@ -24,8 +23,7 @@ struct DeadlockFinder<'a> {
     waiters: &'a [Waiter],
     /// The waiters that hold each lock or want it exclusively, in order.
     blockers: HashMap<LockId, Vec<usize>>,
-    /// The cycles that have a finding. Other threads that do the same add nothing.
-    found: HashSet<Vec<(Want, SiteId)>>,
+    cycles_found: usize,
     harvest: Harvest,
 }
 
@@ -48,7 +46,7 @@ pub(super) fn find(analysis: &Analysis) -> Harvest {
         locksets,
         waiters: &waiters,
         blockers,
-        found: HashSet::default(),
+        cycles_found: 0,
         harvest: Harvest::default(),
     };
     // The cycles that were never reached count as one undecided candidate.
@@ -59,7 +57,8 @@ pub(super) fn find(analysis: &Analysis) -> Harvest {
 impl<'a> DeadlockFinder<'a> {
     fn all_cycles(&mut self) -> Result<(), OutOfBudget> {
         let mut starts: Vec<_> = (0..self.waiters.len()).collect();
-        for length in 2.. {
+        let threads = self.waiters.iter().flat_map(|waiter| waiter.moments.keys());
+        for length in 2..=threads.collect::<HashSet<_>>().len() {
             let mut reaching = Vec::new();
             for start in starts {
                 if self.cycles_from(start, length)? {
@@ -118,19 +117,25 @@ impl<'a> DeadlockFinder<'a> {
                 // A lock is wanted twice on a shortest cycle only by a reader and the writer ahead of it.
                 let is_queue = (at + 1 == chain.len() && queues_behind(other.want, next.want))
                     || (at == 0 && queues_behind(next.want, other.want));
-                other.thread != next.thread
-                    && (other.want.lock != next.want.lock || is_queue)
+                (other.want.lock != next.want.lock || is_queue)
                     && !self.locksets.exclude(other.want.held, next.want.held)
-                    && !self.always_before(other, next)
-                    && !self.always_before(next, other)
+                    && self.can_overlap(other, next)
             })
     }
 
-    fn always_before(&self, one: &Waiter, other: &Waiter) -> bool {
-        self.columns.covers(
-            &other.moments[0].clock,
-            one.moments[one.moments.len() - 1].event,
-        )
+    /// Whether two threads might wait in these two ways at once.
+    fn can_overlap(&self, one: &Waiter, other: &Waiter) -> bool {
+        /// With more pairs of threads than this, some pair most likely can.
+        const MAX_PAIRS: usize = 64;
+        let all_before = |these: &[Moment], those: &[Moment]| {
+            self.columns
+                .covers(&those[0].clock, these[these.len() - 1].event)
+        };
+        one.moments.len() * other.moments.len() > MAX_PAIRS
+            || one.moments.iter().any(|(thread, these)| {
+                let mut others = other.moments.iter().filter(|&(other, _)| other != thread);
+                others.any(|(_, those)| !all_before(these, those) && !all_before(those, these))
+            })
     }
 
     fn try_cycle(&mut self, cycle: &[&'a Waiter]) -> Result<(), OutOfBudget> {
@@ -138,79 +143,20 @@ impl<'a> DeadlockFinder<'a> {
         let is_wanted = |waiter: &&Waiter| {
             analysis
                 .options()
-                .wants_object(analysis.run().lock_name(waiter.want.lock))
+                .wants_object(|| analysis.run().lock_name(waiter.want.lock))
         };
-        let mut key: Vec<_> = cycle
-            .iter()
-            .map(|waiter| (waiter.want, waiter.site))
-            .collect();
-        key.sort_unstable_by_key(|&(want, site)| (want.lock, want.mode, want.held, site));
-        self.prospector.budget.spend(16 * cycle.len())?;
-        if self.found.contains(&key) || !cycle.iter().any(is_wanted) {
-            return Ok(());
-        }
-        if self.found.len() == MAX_CYCLES {
+        if self.cycles_found == MAX_CYCLES {
             return Err(OutOfBudget);
         }
-        match self.try_moments(cycle)? {
-            Search::Found(finding) => {
-                self.found.insert(key);
-                self.harvest.groups.add(finding);
-            }
-            Search::OutOfBudget => self.harvest.unknown += 1,
-            Search::Impossible => {}
+        if cycle.iter().any(is_wanted) {
+            let mut chooser = Chooser {
+                prospector: &mut self.prospector,
+                columns: &self.columns,
+                cycle,
+            };
+            self.cycles_found += usize::from(chooser.add_findings(&mut self.harvest)?);
         }
         Ok(())
-    }
-
-    /// Tries each choice of one moment a waiter in which none must precede another.
-    fn try_moments(&mut self, cycle: &[&'a Waiter]) -> Result<Search<Finding>, OutOfBudget> {
-        let mut undecided = 0;
-        let mut chosen: Vec<&Moment> = Vec::new();
-        let mut choices = vec![cycle[0].moments.iter()];
-        while let Some(options) = choices.last_mut().filter(|_| undecided < MAX_UNDECIDED) {
-            let Some(moment) = options.next() else {
-                choices.pop();
-                continue;
-            };
-            chosen.truncate(choices.len() - 1);
-            chosen.push(moment);
-            self.prospector.budget.spend(8 * chosen.len())?;
-            if let Some(next) = cycle.get(chosen.len()) {
-                choices.push(self.unordered(&next.moments, &chosen).iter());
-                continue;
-            }
-            match self.try_acquires(chosen.iter().map(|moment| moment.event).collect()) {
-                Search::Impossible => {}
-                Search::OutOfBudget => undecided += 1,
-                found => return Ok(found),
-            }
-        }
-        Ok(if undecided > 0 {
-            Search::OutOfBudget
-        } else {
-            Search::Impossible
-        })
-    }
-
-    /// The moments of one thread that neither precede nor follow any of those chosen.
-    fn unordered(&self, moments: &'a [Moment], chosen: &[&Moment]) -> &'a [Moment] {
-        let precedes = |one: &Moment, other: &Moment| self.columns.covers(&other.clock, one.event);
-        let moments = &moments
-            [moments.partition_point(|moment| chosen.iter().any(|c| precedes(moment, c)))..];
-        &moments[..moments.partition_point(|moment| !chosen.iter().any(|c| precedes(c, moment)))]
-    }
-
-    fn try_acquires(&mut self, mut acquires: Vec<EventId>) -> Search<Finding> {
-        let analysis = self.prospector.analysis;
-        let first = (0..acquires.len()).min_by_key(|&at| acquires[at]);
-        acquires.rotate_left(first.unwrap_or(0));
-        let search = self
-            .prospector
-            .find(&Goal::all_next(analysis.index(), &acquires));
-        let caveat = foreign_caveat(analysis.run(), &acquires);
-        let search = search.checked(|witness| analysis.facts().shows_deadlock(witness, &acquires));
-        search.map(|witness| Finding::new(Kind::Deadlock, acquires, caveat, witness))
     }
 }
 

@@ -1,30 +1,26 @@
 //! The acquires at which a thread could be blocked in a deadlock.
 
+use std::collections::BTreeMap;
+
 use foldhash::{HashMap, HashSet};
 
 use crate::predict::clocks::{Moment, Precedence};
 use crate::predict::locksets::{Lockset, Locksets};
 use crate::search::Index;
-use crate::{EventId, LockId, Mode, Op, SiteId, ThreadId, Wait};
-
-/// Public traces give each event a location of its own. Past this many for one way of waiting,
-/// locations tell nothing apart.
-const MAX_SITES: usize = 16;
+use crate::{EventId, LockId, Mode, Op, ThreadId, Wait};
 
 /// What a thread wants, and what it holds meanwhile.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Want {
     pub(super) lock: LockId,
     pub(super) mode: Mode,
     pub(super) held: Lockset,
 }
 
-/// The times that one thread waits in one way at one location.
+/// The times that threads wait in one way.
 pub(super) struct Waiter {
     pub(super) want: Want,
-    pub(super) site: SiteId,
-    pub(super) thread: ThreadId,
-    pub(super) moments: Vec<Moment>,
+    pub(super) moments: BTreeMap<ThreadId, Vec<Moment>>,
 }
 
 /// What the event wants, if it could block. `locksets` has not yet taken it in.
@@ -110,8 +106,8 @@ pub(super) fn waiters(index: &Index, locksets: &mut Locksets) -> Vec<Waiter> {
     if !on_cycle.contains(&true) {
         return Vec::new();
     }
-    let mut waits = Vec::new();
-    let mut sites: HashMap<Want, Vec<SiteId>> = HashMap::default();
+    let mut places = HashMap::default();
+    let mut waiters = Vec::new();
     Precedence::walk(index, |order, event| {
         if let Some(want) = want(index, locksets, event).filter(|want| on_cycle[want.lock.index()])
         {
@@ -121,41 +117,26 @@ pub(super) fn waiters(index: &Index, locksets: &mut Locksets) -> Vec<Waiter> {
                     .holds(want.held)
                     .any(|(lock, _)| on_cycle[lock.index()])
             {
-                let (thread, site) = (index.run()[event].thread, index.run()[event].site);
-                let sites = sites.entry(want).or_default();
-                if sites.len() <= MAX_SITES && !sites.contains(&site) {
-                    sites.push(site);
-                }
-                waits.push((
-                    want,
-                    Moment {
-                        event,
-                        clock: order.clock(thread).clone(),
-                    },
-                ));
+                let place = *places.entry(want).or_insert_with(|| {
+                    waiters.push(Waiter {
+                        want,
+                        moments: BTreeMap::new(),
+                    });
+                    waiters.len() - 1
+                });
+                let thread = index.run()[event].thread;
+                let moment = Moment {
+                    event,
+                    clock: order.clock(thread).clone(),
+                };
+                waiters[place]
+                    .moments
+                    .entry(thread)
+                    .or_default()
+                    .push(moment);
             }
         }
         locksets.step(index, event);
     });
-    let mut places = HashMap::default();
-    let mut waiters = Vec::new();
-    for (want, moment) in waits {
-        let event = index.run()[moment.event];
-        let site = if sites[&want].len() > MAX_SITES {
-            SiteId::UNKNOWN
-        } else {
-            event.site
-        };
-        let place = *places.entry((want, site, event.thread)).or_insert_with(|| {
-            waiters.push(Waiter {
-                want,
-                site,
-                thread: event.thread,
-                moments: Vec::new(),
-            });
-            waiters.len() - 1
-        });
-        waiters[place].moments.push(moment);
-    }
     waiters
 }

@@ -157,7 +157,7 @@ impl<'a> RaceFinder<'a> {
         search: fn(&mut Prospector<'a>, &Goal) -> Search<Witness>,
     ) -> Search<()> {
         let (analysis, index) = (self.prospector.analysis, self.index());
-        let caveat = caveat(index, pair);
+        let caveat = caveat(analysis, pair);
         let is_far = pair[1].0 - pair[0].0 > FAR;
         let threads = pair.map(|event| index.run()[event].thread);
         let is_silenced = if is_far
@@ -216,9 +216,9 @@ fn extend(index: &Index, replay: &mut Replay<'_>, pair: Pair) -> bool {
     steps.into_iter().all(|event| replay.step(event).is_ok())
 }
 
-fn caveat(index: &Index, pair: Pair) -> Option<Caveat> {
-    let is_dropped_next = || drops_next(index, pair[1]).then_some(Caveat::DroppedNext);
-    foreign_caveat(index.run(), &pair).or_else(is_dropped_next)
+fn caveat(analysis: &Analysis, pair: Pair) -> Option<Caveat> {
+    let is_dropped_next = || drops_next(analysis.index(), pair[1]).then_some(Caveat::DroppedNext);
+    foreign_caveat(analysis, &pair).or_else(is_dropped_next)
 }
 
 /// Whether the thread goes on to drop the variable, doing only what a destructor might.

@@ -71,7 +71,7 @@ fn candidates(analysis: &Analysis) -> Vec<Pair> {
     let variables = wanted_variables(analysis);
     let locks: Vec<_> = run
         .locks()
-        .map(|id| analysis.options().wants_object(run.lock_name(id)))
+        .map(|id| analysis.options().wants_object(|| run.lock_name(id)))
         .collect();
     let mut last_write = vec![None; variables.len()];
     // For each lock, the last exclusive acquire and each thread's last shared one since.

@@ -1,0 +1,153 @@
+//! Whole-process time and memory of the `graintrace` command, in units of `md5sum` over a
+//! generated STD file of 10 million events.
+
+mod shapes;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use shapes::{AWKWARD, STANDARD, Shape};
+use wait4::Wait4;
+
+const EVENTS: u64 = 10_000_000;
+
+#[derive(Clone, Copy)]
+struct Cost {
+    seconds: f64,
+    bytes: f64,
+}
+
+/// The cheapest of up to five runs, or of as many as fit in a few seconds.
+fn measure(command: &mut Command) -> io::Result<Cost> {
+    let mut best = Cost {
+        seconds: f64::MAX,
+        bytes: f64::MAX,
+    };
+    let began = Instant::now();
+    for _ in 0..5 {
+        let start = Instant::now();
+        let usage = command.stdout(Stdio::null()).spawn()?.wait4()?;
+        // Status 1 is a report with an error in it.
+        if !matches!(usage.status.code(), Some(0 | 1)) {
+            return Err(io::Error::other(format!(
+                "{command:?} ended with {}",
+                usage.status
+            )));
+        }
+        best.seconds = best.seconds.min(start.elapsed().as_secs_f64());
+        best.bytes = best.bytes.min(usage.rusage.maxrss as f64);
+        if began.elapsed().as_secs() >= 3 {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+/// Builds the command as `cargo install` would, beside this benchmark.
+fn build_command() -> io::Result<PathBuf> {
+    let mut build = Command::new(env!("CARGO"));
+    if !build
+        .args([
+            "build",
+            "--quiet",
+            "--release",
+            "--package",
+            "graintrace-cli",
+        ])
+        .status()?
+        .success()
+    {
+        return Err(io::Error::other("graintrace-cli did not build"));
+    }
+    let this = std::env::current_exe()?;
+    Ok(this.ancestors().nth(2).unwrap_or(&this).join("graintrace"))
+}
+
+struct Bench {
+    command: PathBuf,
+    file: PathBuf,
+}
+
+impl Bench {
+    fn run(&self, verb: &str, file: &Path, rest: &[&str]) -> io::Result<Cost> {
+        measure(Command::new(&self.command).arg(verb).arg(file).args(rest))
+    }
+
+    /// The costs of the query, the race report and the full report.
+    fn shape(&self, shape: Shape, events: u64) -> io::Result<[Cost; 3]> {
+        shape.write(&self.file, events)?;
+        Ok([
+            self.run("query", &self.file, &["1", &events.to_string()])?,
+            self.run("report", &self.file, &["--kind", "race"])?,
+            self.run("report", &self.file, &[])?,
+        ])
+    }
+}
+
+fn print_scaling(name: &str, events: u64, [small, large]: [[Cost; 3]; 2], unit: f64) {
+    print!("| {name} | {events} |");
+    for (small, large) in small.into_iter().zip(large) {
+        let (time, memory) = (large.seconds / small.seconds, large.bytes / small.bytes);
+        print!(" {:.1} ({time:.1}x, {memory:.1}x) |", large.seconds / unit);
+    }
+    println!();
+}
+
+fn main() -> io::Result<()> {
+    let folder = tempfile::tempdir()?;
+    let bench = Bench {
+        command: build_command()?,
+        file: folder.path().join("run.std"),
+    };
+    let small = bench.shape(STANDARD, EVENTS / 10)?;
+    let large = bench.shape(STANDARD, EVENTS)?;
+    let unit = measure(Command::new("md5sum").arg(&bench.file))?.seconds;
+    println!(
+        "One unit is {unit:.3} s, for {} MB.\n",
+        bench.file.metadata()?.len() / 1_000_000
+    );
+
+    println!("| command | units | bytes an event |\n|---|---|---|");
+    for (name, cost) in ["query", "report --kind race", "report"]
+        .into_iter()
+        .zip(large)
+    {
+        println!(
+            "| `{name}` | {:.1} | {:.0} |",
+            cost.seconds / unit,
+            cost.bytes / EVENTS as f64
+        );
+    }
+    if let Some(traces) = std::env::var_os("GRAINTRACE_TRACES") {
+        let cost = bench.run(
+            "report",
+            &Path::new(&traces).join("java-races/jigsaw_orig"),
+            &["--kind", "race"],
+        )?;
+        println!(
+            "\n`report --kind race` on jigsaw_orig: {:.1} units, {:.0} MB.",
+            cost.seconds / unit,
+            cost.bytes / 1e6
+        );
+    }
+
+    println!("\nUnits, and in brackets time and memory against a tenth of the events:\n");
+    println!(
+        "| shape | events | `query` | `report --kind race` | `report` |\n|---|---|---|---|---|"
+    );
+    print_scaling(STANDARD.name, EVENTS, [small, large], unit);
+    for (shape, events) in AWKWARD {
+        print_scaling(
+            shape.name,
+            events,
+            [
+                bench.shape(shape, events / 10)?,
+                bench.shape(shape, events)?,
+            ],
+            unit,
+        );
+    }
+    Ok(())
+}
