@@ -24,7 +24,7 @@ use failure::Outcome;
 /// A RUN is a .trace, STD or RapidBin file, plain or compressed with gzip or zstd.
 /// `-` is standard input.
 #[derive(Parser)]
-#[command(name = "graintrace", version, after_help = EXAMPLES)]
+#[command(name = "graintrace", version, max_term_width = 100, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -4,7 +4,7 @@
 //! happen to eat one at a time.
 
 use graintrace::sync::Mutex;
-use graintrace::{Kind, Report, record, trace_accesses};
+use graintrace::{Kind, Options, Report, record, trace_accesses};
 use graintrace_examples::{problems, take_turns};
 
 type Forks = [Mutex<()>; 3];
@@ -29,7 +29,7 @@ fn dinner(dine: fn(&Forks, usize, usize)) -> Report {
         ]);
     });
     // Who gets a fork first does not matter, so notes on reorderings are not asked for.
-    run.report_with(graintrace::Options::default().kind(Kind::Deadlock))
+    run.report_with(Options::default().kind(Kind::Deadlock))
 }
 
 fn main() {

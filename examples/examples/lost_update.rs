@@ -22,8 +22,8 @@ fn two_visits(count: fn(&AtomicU64)) -> Report {
     let (total, run) = record(|| {
         let visits = AtomicU64::named("visits", 0);
         take_turns(&[
-            ("first", &|| count(&visits)),
-            ("second", &|| count(&visits)),
+            ("worker-1", &|| count(&visits)),
+            ("worker-2", &|| count(&visits)),
         ]);
         visits.load(SeqCst)
     });

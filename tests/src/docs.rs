@@ -3,3 +3,7 @@
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/recording.md")]
 struct Recording;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/command.md")]
+struct Command;

@@ -3,10 +3,13 @@
 use std::fmt::Write;
 
 use super::scene::{Detail, Scene};
-use super::sources::Sources;
+
 use super::subject::Subject;
 use super::{lanes, steps, words};
 use crate::{Answer, EventId, Level, Run, Verdict};
+
+/// A witness this short fits on a screen.
+const SHORT_RUN: usize = 32;
 
 /// A verdict on `pair`, such as "events 1 and 7", with what it does not cover.
 pub fn verdict_text(verdict: Verdict, level: Level, pair: &str) -> String {
@@ -35,7 +38,7 @@ pub fn event_lines(run: &Run, events: impl IntoIterator<Item = EventId>) -> Stri
 pub fn evidence_lanes(answer: &Answer, grains: Vec<Vec<EventId>>) -> String {
     evidence(
         Subject::of_answer(answer, grains),
-        Detail::Full,
+        Detail::WholeUpTo(SHORT_RUN),
         lanes::witness_lanes,
     )
 }
@@ -48,11 +51,10 @@ pub(super) fn answer_text(answer: &Answer) -> String {
     if answer.verdict() == Verdict::Unknown {
         text += "\n  = help: the budget ran out; a larger one can settle it";
     }
-    let as_steps = |scene: &Scene<'_>| steps::witness_steps(scene, Some(&mut Sources::new(&[])));
     text + &evidence(
         Subject::of_answer(answer, answer.grains()),
         Detail::Brief,
-        as_steps,
+        steps::with_source_lines,
     )
 }
 
@@ -66,12 +68,8 @@ fn evidence(
     };
     let scene = Scene::new(subject, detail);
     let mut text = String::new();
-    if !scene.subject.grains.is_empty() {
-        let _ = write!(
-            text,
-            "\n  = grains: {}",
-            words::grains(&scene.subject.grains)
-        );
+    if !scene.subject.grains_text.is_empty() {
+        let _ = write!(text, "\n  = grains: {}", scene.subject.grains_text);
     }
     text += "\n  = witness:";
     for line in draw(&scene).lines() {

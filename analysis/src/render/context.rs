@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use foldhash::HashMap;
 
-use crate::{Access, Event, EventId, LabelId, LockId, Mode, Op, Run};
+use crate::{Access, Event, EventId, LabelId, LockId, Mode, Op, Region, Run, VariableId};
 
 /// A lock that a thread holds.
 #[derive(Clone, Copy, Debug)]
@@ -22,16 +22,23 @@ pub(super) struct Held {
 pub(super) struct Standing {
     /// Outermost first.
     pub(super) held: Vec<Held>,
-    calls: Vec<LabelId>,
+    calls: Vec<(LabelId, Region)>,
     /// The acquire and the release of the last section that it closed.
     pub(super) last_section: Option<[EventId; 2]>,
-    pub(super) last_atomic_read: Option<EventId>,
+    /// Its last atomic read, and the write that this saw. Only a [`Context`] fills it in.
+    pub(super) last_load: Option<(EventId, Option<EventId>)>,
 }
 
 impl Standing {
     /// The innermost traced function that it is in.
     pub(super) fn function(&self) -> Option<LabelId> {
-        self.calls.last().copied()
+        self.calls.last().map(|&(function, _)| function)
+    }
+
+    /// The outermost of those functions that is meant to be atomic.
+    pub(super) fn atomic_function(&self) -> Option<LabelId> {
+        let atomic = self.calls.iter().find(|call| call.1 == Region::Atomic);
+        atomic.map(|&(function, _)| function)
     }
 
     /// Takes the thread past its next event. Returns the section that this closes, if any.
@@ -59,14 +66,10 @@ impl Standing {
                     return Some(self.held.remove(at));
                 }
             }
-            Op::Enter(label, _) => self.calls.push(label),
+            Op::Enter(label, region) => self.calls.push((label, region)),
             Op::Exit(label) => {
-                let at = self.calls.iter().rposition(|&call| call == label)?;
+                let at = self.calls.iter().rposition(|call| call.0 == label)?;
                 self.calls.remove(at);
-            }
-            Op::Read(_, Access::Atomic(_) | Access::CompareExchange(_))
-            | Op::Rmw(_, Access::Atomic(_) | Access::CompareExchange(_)) => {
-                self.last_atomic_read = Some(event);
             }
             _ => {}
         }
@@ -87,6 +90,8 @@ pub(super) struct Context<'a> {
     standings: HashMap<EventId, Standing>,
     releases: HashMap<EventId, EventId>,
     accesses: Vec<Option<Box<Accesses>>>,
+    /// While gathering: the last write of each atomic.
+    last_stores: HashMap<VariableId, EventId>,
 }
 
 impl<'a> Context<'a> {
@@ -98,6 +103,7 @@ impl<'a> Context<'a> {
             run,
             standings: HashMap::default(),
             releases: HashMap::default(),
+            last_stores: HashMap::default(),
             accesses: run.variables().map(|_| None).collect(),
         };
         let mut threads: Vec<Option<Standing>> = vec![None; run.threads().len()];
@@ -108,22 +114,26 @@ impl<'a> Context<'a> {
             }
         }
         for (id, event) in run.iter() {
-            context.note_access(id, event);
             if let Some(standing) = &mut threads[event.thread.index()] {
                 let is_chosen = chosen.pop_if(|next| *next == id).is_some();
                 context.follow(standing, id, event.op, is_chosen);
             }
+            context.note_access(id, event);
         }
         context
     }
 
     #[inline]
     fn note_access(&mut self, id: EventId, event: &Event) {
-        if let Some((variable, _)) = event.op.access()
-            && let Some(accesses) = &mut self.accesses[variable.index()]
-        {
+        let Some((variable, access)) = event.op.access() else {
+            return;
+        };
+        if let Some(accesses) = &mut self.accesses[variable.index()] {
             accesses.reads.extend(event.op.reads().then_some(id));
             accesses.writes.extend(event.op.writes().then_some(id));
+        }
+        if is_atomic(access) && event.op.writes() {
+            self.last_stores.insert(variable, id);
         }
     }
 
@@ -131,6 +141,12 @@ impl<'a> Context<'a> {
     fn follow(&mut self, standing: &mut Standing, id: EventId, op: Op, is_chosen: bool) {
         if is_chosen {
             self.standings.insert(id, standing.clone());
+        }
+        if let Some((variable, access)) = op.access()
+            && is_atomic(access)
+            && op.reads()
+        {
+            standing.last_load = Some((id, self.last_stores.get(&variable).copied()));
         }
         if let Some(closed) = standing.advance(id, op)
             && (closed.is_watched || is_chosen)
@@ -196,4 +212,8 @@ impl<'a> Context<'a> {
         let up_to = |event: EventId| reads.partition_point(|&read| read <= event);
         &reads[up_to(write)..writes.get(at + 1).map_or(reads.len(), |&next| up_to(next))]
     }
+}
+
+fn is_atomic(access: Access) -> bool {
+    matches!(access, Access::Atomic(_) | Access::CompareExchange(_))
 }

@@ -25,14 +25,16 @@ struct Lanes<'a> {
     starts: HashMap<ThreadId, usize>,
     /// Empty when lanes overlap: each step then names its thread.
     header: String,
+    /// Where the locations start, and where the remarks do.
     end: usize,
+    remarks: usize,
 }
 
 impl<'a> Lanes<'a> {
     /// Makes room for these events, each under that many locks.
     fn new(run: &'a Run, events: impl Iterator<Item = (EventId, usize)>) -> Self {
         let mut widths: Vec<(usize, String)> = vec![Default::default(); run.threads().len()];
-        let mut last = 0;
+        let (mut last, mut place_width) = (0, 0);
         for (event, locks) in events {
             let (width, name) = &mut widths[run[event].thread.index()];
             if *width == 0 {
@@ -41,8 +43,10 @@ impl<'a> Lanes<'a> {
             let cell = cell(run, event, locks).width().min(WIDEST_LANE);
             *width = cell.max(name.width()).max(*width);
             last = last.max(event.number());
+            place_width = place_width.max(words::place(run, event).width());
         }
-        let number_width = last.to_string().len().max("event".len() - 2) + 2;
+        // Room for the heading, and for a marker before the longest number.
+        let number_width = last.to_string().len().max(3) + 2;
         let used: Vec<_> = run
             .threads()
             .zip(&widths)
@@ -68,6 +72,7 @@ impl<'a> Lanes<'a> {
             starts,
             header,
             end,
+            remarks: end + place_width.min(WIDEST_LANE) + GAP,
         }
     }
 
@@ -82,8 +87,11 @@ impl<'a> Lanes<'a> {
         line += &cell(run, event, step.standing.held.len());
         pad_to(&mut line, self.end, GAP);
         let place = words::place(run, event);
-        let gap = if place.is_empty() { "" } else { "  " };
-        line.extend([&place, gap, remarks]);
+        if !place.is_empty() {
+            line += &place;
+            pad_to(&mut line, self.remarks, GAP);
+        }
+        line += remarks;
         line.truncate(line.trim_end().len());
         line
     }

@@ -28,7 +28,7 @@ use std::path::PathBuf;
 
 use foldhash::HashMap;
 use scene::{Detail, Scene};
-use sources::Sources;
+
 use subject::Subject;
 
 use crate::{Answer, Finding, Report, Witness};
@@ -128,6 +128,6 @@ impl fmt::Display for Answer {
 impl fmt::Display for Witness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let scene = Scene::new(Subject::of_witness(self), Detail::Brief);
-        f.write_str(&steps::witness_steps(&scene, Some(&mut Sources::new(&[]))))
+        f.write_str(&steps::with_source_lines(&scene))
     }
 }

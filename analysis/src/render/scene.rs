@@ -9,16 +9,14 @@ use super::context::{Context, Standing};
 use super::subject::Subject;
 use crate::{EventId, Run};
 
-/// How much of a short run to show.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// How much to show.
+#[derive(Clone, Copy)]
 pub(super) enum Detail {
     /// Only the steps that matter.
     Brief,
-    /// All of it, where that fits on a screen.
-    Full,
+    /// Every step of a run that has at most this many.
+    WholeUpTo(usize),
 }
-
-const SHORT_RUN: usize = 32;
 
 /// What a read sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +41,7 @@ pub(super) struct Step {
     pub(super) sees: Option<Seen>,
     /// What it saw in the run, if that was something else.
     pub(super) saw: Option<Seen>,
-    /// Its place in [`Subject::grains`].
+    /// Which of the grains has it.
     pub(super) grain: Option<usize>,
     pub(super) is_focus: bool,
     /// Whether it is a focus event that the witness stops short of.
@@ -101,7 +99,7 @@ impl<'a> Scene<'a> {
         let (run, ranges) = (subject.run(), subject.witness.ranges());
         let step = |event: EventId| Step {
             sees: (run[event].op.reads()).then(|| context.source(event).into()),
-            grain: (subject.grains.iter()).position(|grain| grain.binary_search(&event).is_ok()),
+            grain: subject.grain_of(event),
             is_focus: subject.focus.contains(&event),
             ..Step::new(event, context.standing(event).clone())
         };
@@ -188,7 +186,7 @@ fn choose<'a>(
     subjects: impl Iterator<Item = &'a Subject<'a>> + Clone,
     detail: Detail,
 ) -> Vec<BTreeSet<EventId>> {
-    if detail == Detail::Full && run.len() <= SHORT_RUN {
+    if matches!(detail, Detail::WholeUpTo(most) if run.len() <= most) {
         let everything = |_| run.iter().map(|(id, _)| id).collect();
         return subjects.map(everything).collect();
     }

@@ -1,8 +1,10 @@
 //! Schedules as lists: one step a line.
 
+use std::collections::BTreeSet;
+
 use super::printable::{Name, table};
 use super::scene::{Scene, Step};
-use super::sources::Sources;
+use super::sources::{Place, Sources};
 use super::words;
 use crate::{Access, EventId, Kind, Op, Run};
 
@@ -16,7 +18,7 @@ pub fn steps(run: &Run, events: impl IntoIterator<Item = EventId>) -> String {
         op => matches!(op.access(), Some((_, Access::Hidden))),
     };
     let is_one_call = |&one: &EventId, &next: &EventId| {
-        let has_source = super::sources::Place::of(run, one).is_some();
+        let has_source = Place::of(run, one).is_some();
         let whereabouts = |event: EventId| (run[event].thread, run[event].site);
         has_source && whereabouts(one) == whereabouts(next) && is_inner(one) && is_inner(next)
     };
@@ -39,19 +41,45 @@ pub fn steps(run: &Run, events: impl IntoIterator<Item = EventId>) -> String {
     table(&calls.map(row).collect::<Vec<_>>())
 }
 
-/// The scene's witness. It quotes source lines if given somewhere to read them from.
-pub(super) fn witness_steps(scene: &Scene<'_>, mut sources: Option<&mut Sources>) -> String {
-    let (run, steps) = (scene.run(), &scene.witness.steps);
+/// The scene's witness, with each step's location and source line.
+pub(super) fn with_source_lines(scene: &Scene<'_>) -> String {
+    let (run, mut sources) = (scene.run(), Sources::new(&[]));
+    witness_steps(scene, |event| {
+        [
+            words::place(run, event),
+            source_line(&mut sources, run, event),
+        ]
+    })
+}
+
+/// The scene's witness, for where the focus events' files have just been named in full.
+pub(super) fn beside_snippets(scene: &Scene<'_>) -> String {
+    let run = scene.run();
+    let file = |event| Place::of(run, event).map(|place| place.file);
+    let files = scene
+        .witness
+        .steps
+        .iter()
+        .filter_map(|step| file(step.event));
+    let has_one_file = BTreeSet::from_iter(files).len() == 1;
+    let is_named = has_one_file && scene.subject.focus.iter().any(|&e| file(e).is_some());
+    witness_steps(scene, |event| match Place::of(run, event) {
+        Some(place) if is_named => [format!("line {}", place.line), String::new()],
+        _ => [words::place(run, event), String::new()],
+    })
+}
+
+fn witness_steps(scene: &Scene<'_>, mut locate: impl FnMut(EventId) -> [String; 2]) -> String {
+    let steps = &scene.witness.steps;
     let width = number_width(steps.iter().map(|step| step.event));
     let row = |step: &Step| {
-        let event = step.event;
-        let quote = |sources| source_line(sources, run, event);
+        let (event, [place, source]) = (step.event, locate(step.event));
         [
             format!("{} {event:>width$}", if step.is_focus { '>' } else { ' ' }),
-            words::thread(run, event).to_string(),
+            words::thread(scene.run(), event).to_string(),
             action(scene, step),
-            words::place(run, event),
-            sources.as_deref_mut().map(quote).unwrap_or_default(),
+            place,
+            source,
             remarks(scene, step),
         ]
     };

@@ -46,9 +46,9 @@ pub(super) fn label(finding: &Finding, event: EventId, standing: &Standing) -> S
     let label = format!("{thread} {action}{}", words::circumstances(run, standing));
     match (finding.kind(), finding.events()) {
         (Kind::Race, _) if standing.held.is_empty() => label + ", holding no lock",
-        (Kind::Atomicity, [first, ..]) if *first == event => format!("first {label}"),
-        (Kind::Atomicity, [.., last]) if *last == event => format!("then {label}"),
-        (Kind::Atomicity, _) => format!("meanwhile {label}"),
+        (Kind::Atomicity, [first, ..]) if *first == event => format!("first, {label}"),
+        (Kind::Atomicity, [.., last]) if *last == event => format!("last, {label}"),
+        (Kind::Atomicity, _) => format!("in between, {label}"),
         _ => label,
     }
 }
@@ -56,7 +56,7 @@ pub(super) fn label(finding: &Finding, event: EventId, standing: &Standing) -> S
 /// What the schedule in the witness achieves.
 pub(super) fn outcome(finding: &Finding) -> &'static str {
     match finding.kind() {
-        Kind::Race => "in this schedule nothing comes between the two accesses",
+        Kind::Race => "this schedule brings the two accesses together, so either can go first",
         Kind::Deadlock => "after this schedule none of them can go on",
         Kind::Atomicity => "no serial order of the two threads explains this schedule",
         Kind::Relaxed => "in this schedule only `Relaxed` atomics order the two accesses",
@@ -67,7 +67,10 @@ pub(super) fn outcome(finding: &Finding) -> &'static str {
 pub(super) fn notes(finding: &Finding) -> Vec<String> {
     let repeats = (finding.count() > 1).then(|| {
         let count = finding.count();
-        format!("this occurs {count} times at these locations")
+        match finding.locations().all(|at| at == Location::Unknown) {
+            true => format!("this occurs {count} times"),
+            false => format!("this occurs {count} times at these locations"),
+        }
     });
     let caveat = finding.caveat().map(|caveat| caveat_note(finding, caveat));
     let levels = finding.level().map(levels_note);
@@ -122,32 +125,34 @@ fn caveat_note(finding: &Finding, caveat: Caveat) -> String {
 
 pub(super) fn help(finding: &Finding) -> &'static str {
     let run = finding.run();
-    let is_rust = (finding.locations()).any(|at| matches!(at, Location::Source { .. }));
+    let is_rust = (finding.locations())
+        .any(|at| matches!(at, Location::Source { file, .. } if file.ends_with(".rs")));
     let is_shared = |&event: &EventId| matches!(run[event].op.lock(), Some((_, Mode::Shared)));
     match (finding.kind(), finding.caveat()) {
         (_, Some(Caveat::ForeignThread)) => {
-            "start the thread through `graintrace::thread`, or attach its task to the recording"
+            "start it through `graintrace::thread`, or attach its task with a `graintrace::Handle`"
         }
         (_, Some(Caveat::DroppedNext)) => {
             "if the last `Arc` is what orders them, this cannot happen: silence it by location"
         }
         (Kind::Race, _) if is_rust => {
-            "hold one lock around both, or use an atomic; if something unrecorded orders them \
-             (a socket, another crate's lock), declare it with `graintrace::Edge`"
+            "hold one lock around both, or use an atomic; \
+             if something unrecorded orders them, declare a `graintrace::Edge`"
         }
         (Kind::Race, _) => {
             "hold one lock around both, unless something that the trace leaves out orders them"
         }
         (Kind::Atomicity, Some(Caveat::ChangedRead(_))) if is_rust => {
-            "hold one lock from the first access to the last, or make them one update; \
-             `graintrace::check` runs this schedule to find out"
+            "hold one lock from first to last, or make it one update; \
+             `graintrace::check` tries this schedule"
         }
-        (Kind::Atomicity, _) => {
-            "hold one lock from the first access to the last, or make them one update"
-        }
+        (Kind::Atomicity, _) => "hold one lock from first to last, or make it one update",
         (Kind::Deadlock, _) if finding.events().iter().any(is_shared) => {
             "take locks in one order and never read-lock one twice: \
              a waiting writer blocks new readers"
+        }
+        (Kind::Deadlock, _) if finding.events().len() == 1 => {
+            "release the lock before taking it again"
         }
         (Kind::Deadlock, _) => "take these locks in one order in every thread",
         (Kind::Relaxed, _) => "store with `Release` and load with `Acquire`, or add fences",

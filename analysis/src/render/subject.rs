@@ -1,6 +1,7 @@
 //! What a scene is about, and which steps matter to it.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use super::context::Context;
 use super::words;
@@ -8,17 +9,21 @@ use crate::{Answer, Caveat, EventId, Finding, Kind, Op, Run, Witness};
 
 const MOST_LOCKS: usize = 3;
 const MOST_READERS: usize = 2;
-const MOST_GRAINS: usize = 6;
-/// A grain or an assumed tail is shown by this many events from each of its ends.
-const ENDS: usize = 2;
+/// How many grains have their steps picked out, and how many are named where they show anyway.
+const PICKED_GRAINS: usize = 4;
+const NAMED_GRAINS: usize = 16;
+/// A grain or an assumed tail longer than this is shown by its two ends.
+const SHORT_PART: usize = 4;
 
 /// A witness, and the events that it is there to show.
 pub(super) struct Subject<'a> {
     pub(super) witness: &'a Witness,
     pub(super) focus: Vec<EventId>,
     pub(super) kind: Option<Kind>,
-    /// Each in recorded order. Those of the focus come first.
-    pub(super) grains: Vec<Vec<EventId>>,
+    /// The first few grains, with those of the focus first. Ranges keep a long one small.
+    grains: Vec<Vec<RangeInclusive<EventId>>>,
+    /// All the grains, in words. Empty if there are none.
+    pub(super) grains_text: String,
     changed_read: Option<EventId>,
 }
 
@@ -34,7 +39,12 @@ impl<'a> Subject<'a> {
             witness,
             focus,
             kind: None,
-            grains,
+            grains_text: words::grains(&grains),
+            grains: grains
+                .iter()
+                .take(NAMED_GRAINS)
+                .map(|grain| words::stretches(grain).collect())
+                .collect(),
             changed_read: None,
         }
     }
@@ -66,7 +76,7 @@ impl<'a> Subject<'a> {
         let focus = match (witness.assumed_tail(), turn) {
             ([], Some(two)) => vec![*two[0].end(), *two[1].start()],
             ([], None) => ranges.last().map(|last| *last.end()).into_iter().collect(),
-            (tail, _) => ends(tail).collect(),
+            (tail, _) => outline(tail.iter().copied()),
         };
         Self::new(witness, focus, Vec::new())
     }
@@ -75,17 +85,30 @@ impl<'a> Subject<'a> {
         self.witness.run()
     }
 
+    /// Which grain has the event.
+    pub(super) fn grain_of(&self, event: EventId) -> Option<usize> {
+        self.grains.iter().position(|grain| {
+            let at = grain.partition_point(|stretch| *stretch.end() < event);
+            grain
+                .get(at)
+                .is_some_and(|stretch| stretch.contains(&event))
+        })
+    }
+
     /// The events whose context [`Self::steps_that_matter`] needs.
     pub(super) fn anchors(&self) -> impl Iterator<Item = EventId> {
         self.focus.iter().copied().chain(self.changed_read)
     }
 
     pub(super) fn steps_that_matter(&self, context: &Context<'_>) -> BTreeSet<EventId> {
-        let grains = self.grains.iter().take(MOST_GRAINS);
-        let parts = grains
-            .map(Vec::as_slice)
-            .chain([self.witness.assumed_tail()]);
-        let mut steps: BTreeSet<EventId> = parts.flat_map(ends).collect();
+        let tail = self.witness.assumed_tail();
+        let mut steps = BTreeSet::from_iter(outline(tail.iter().copied()));
+        for grain in self.grains.iter().take(PICKED_GRAINS) {
+            let indices = grain
+                .iter()
+                .flat_map(|part| part.start().index()..=part.end().index());
+            steps.extend(outline(indices.map(EventId::from_index)));
+        }
         let schedule = self.witness.ranges();
         for event in self.anchors() {
             steps.extend(context.source_in(&schedule, event));
@@ -115,37 +138,30 @@ impl<'a> Subject<'a> {
         acquires.flat_map(both_ends).flatten().collect()
     }
 
-    /// The synchronisation that came between the focus events in the run and does not here.
+    /// The synchronisation that its thread did on the way there, which failed to order the two.
     fn what_lets_it_go(&self, event: EventId, context: &Context<'_>) -> Vec<EventId> {
         let standing = context.standing(event);
         let is_between = |step| self.focus.iter().any(|&other| other < step);
+        let load = standing.last_load.filter(|&(load, _)| is_between(load));
+        let hand_over = load
+            .into_iter()
+            .flat_map(|(load, store)| store.into_iter().chain([load]));
+        let section = standing
+            .last_section
+            .filter(|&[start, _]| is_between(start));
         match self.kind {
-            Some(Kind::Relaxed) => {
-                let load = standing.last_atomic_read.filter(|&load| is_between(load));
-                let store = load.and_then(|load| last_write_before(self.run(), load));
-                load.into_iter().chain(store).collect()
-            }
-            Some(Kind::Race) => {
-                let section = standing
-                    .last_section
-                    .filter(|&[start, _]| is_between(start));
-                section.into_iter().flatten().collect()
-            }
+            Some(Kind::Relaxed) => hand_over.collect(),
+            Some(Kind::Race) => hand_over.chain(section.into_iter().flatten()).collect(),
             _ => Vec::new(),
         }
     }
 }
 
-fn ends(events: &[EventId]) -> impl Iterator<Item = EventId> {
-    let (start, rest) = events.split_at(ENDS.min(events.len()));
-    let end = &rest[rest.len().saturating_sub(ENDS)..];
-    start.iter().chain(end).copied()
-}
-
-/// For a variable that the context does not follow. The store is near the load that it feeds.
-fn last_write_before(run: &Run, read: EventId) -> Option<EventId> {
-    let variable = |op: Op| op.access().map(|(variable, _)| variable);
-    let is_source = |op: Op| op.writes() && variable(op) == variable(run[read].op);
-    let earlier = &run.events()[..read.index()];
-    (earlier.iter().rposition(|event| is_source(event.op))).map(EventId::from_index)
+/// All the events if they are few, and otherwise the first and the last.
+fn outline(mut events: impl DoubleEndedIterator<Item = EventId>) -> Vec<EventId> {
+    let mut outline: Vec<EventId> = events.by_ref().take(SHORT_PART).collect();
+    if let Some(last) = events.next_back() {
+        outline.splice(1.., [last]);
+    }
+    outline
 }

@@ -181,13 +181,13 @@ fn snippet<'a>(marks: &[(&'a Excerpt<'_>, &'a str)]) -> Snippet<'a, Annotation<'
 
 fn explanation(finding: &Finding, scene: &Scene<'_>, names_run: bool) -> Vec<Element<'static>> {
     let part = |name: &'static str, text: String| Tone::NOTE.with_name(name).message(text).into();
-    let steps = steps::witness_steps(scene, None);
+    let steps = steps::beside_snippets(scene);
     let mut parts = vec![part(
         "witness",
         format!("{}\n{steps}", story::outcome(finding)),
     )];
-    if !scene.subject.grains.is_empty() {
-        parts.push(part("grains", words::grains(&scene.subject.grains)));
+    if !scene.subject.grains_text.is_empty() {
+        parts.push(part("grains", scene.subject.grains_text.clone()));
     }
     if let Some(origin) = finding.run().origin().filter(|_| names_run) {
         parts.push(part("run", Name(origin).to_string()));

@@ -13,9 +13,10 @@ use crate::{Access, EventId, Location, Mode, Op, Run, Wait};
 pub const SAME_READS: &str =
     "this covers only schedules in which every earlier read sees the same write as in this run";
 
-/// Whether the operation only gives structure to its thread.
+/// Whether the operation only gives structure to its thread, or is the inside of a primitive.
 pub(super) fn is_bookkeeping(op: Op) -> bool {
     matches!(op, Op::Enter(..) | Op::Exit(_) | Op::Branch(_))
+        || matches!(op.access(), Some((_, Access::Hidden)))
 }
 
 pub(super) fn thread(run: &Run, event: EventId) -> Name<'_> {
@@ -107,8 +108,12 @@ pub(super) fn in_brackets(text: String) -> String {
 /// The traced function and the locks around an event, as in " in `pay`, holding `a`".
 pub(super) fn circumstances(run: &Run, standing: &Standing) -> String {
     let mut text = String::new();
-    if let Some(function) = standing.function() {
+    let (function, atomic) = (standing.function(), standing.atomic_function());
+    if let Some(function) = function.filter(|_| function != atomic) {
         let _ = write!(text, " in `{}`", Name(run.label_name(function)));
+    }
+    if let Some(atomic) = atomic {
+        let _ = write!(text, " in atomic `{}`", Name(run.label_name(atomic)));
     }
     if !standing.held.is_empty() {
         let _ = write!(text, ", holding {}", list(held_locks(run, standing)));
@@ -116,7 +121,7 @@ pub(super) fn circumstances(run: &Run, standing: &Standing) -> String {
     text
 }
 
-pub(super) fn held_locks(run: &Run, standing: &Standing) -> impl Iterator<Item = String> {
+fn held_locks(run: &Run, standing: &Standing) -> impl Iterator<Item = String> {
     standing.held.iter().map(|held| {
         let name = Name(run.lock_name(held.lock));
         match held.mode {

@@ -73,6 +73,8 @@ Examples:
   graintrace report traces/ --html report.html --sarif report.sarif
   graintrace report bank.trace --silence-location src/metrics.rs:40";
 
+const WHOLE_WITNESSES: &str = "--html FILE draws each witness, and --json lists all its steps";
+
 impl Args {
     pub fn run(&self) -> Outcome {
         let inputs = runs::list(&self.runs)?;
@@ -85,7 +87,13 @@ impl Args {
         let report = runs::analyse(&inputs, &self.options(), named)?;
         self.write(&report, &renderer)?;
         if !outputs.iter().any(|output| files::is_standard(output)) {
-            terminal::print(|out| writeln!(out, "{}", renderer.text(&report)))?;
+            terminal::print(|out| {
+                writeln!(out, "{}", renderer.text(&report))?;
+                match outputs.is_empty() && !report.findings().is_empty() {
+                    true => writeln!(out, "  = help: {WHOLE_WITNESSES}"),
+                    false => Ok(()),
+                }
+            })?;
         }
         Ok(ExitCode::from(u8::from(report.has_errors())))
     }

@@ -20,10 +20,12 @@ fn data() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data")
 }
 
-/// The command in a folder, with no colour settings from outside.
+/// The command in a folder, with no terminal settings from outside.
 fn graintrace_in(folder: impl AsRef<Path>, arguments: &[&str]) -> Command {
     let command = Command::new(env!("CARGO_BIN_EXE_graintrace")).args(arguments);
-    (command.current_dir(folder).env_remove("CLICOLOR_FORCE")).env_remove("NO_COLOR")
+    ["CLICOLOR_FORCE", "COLUMNS", "NO_COLOR"]
+        .into_iter()
+        .fold(command.current_dir(folder), Command::env_remove)
 }
 
 fn graintrace(arguments: &[&str]) -> Command {

@@ -11,16 +11,18 @@ use crate::render::subject::Subject;
 use crate::render::{steps, story, text, words};
 use crate::{EventId, Finding, Mode, Report};
 
-const LINES_AROUND: usize = 2;
+const LINES_AROUND: usize = 1;
+const SHORT_RUN: usize = 10;
 
 pub(super) fn page(report: &Report, shown: &[&Finding], roots: &[PathBuf]) -> Value {
     let mut sources = Sources::new(roots);
     let subjects = shown.iter().map(|finding| Subject::of_finding(finding));
-    let scenes = Scene::all(subjects.collect(), Detail::Full);
+    let scenes = Scene::all(subjects.collect(), Detail::WholeUpTo(SHORT_RUN));
     let findings = (shown.iter().zip(&scenes)).map(|(f, scene)| finding(f, scene, &mut sources));
     let warnings = report.warnings().iter().map(|w| Printable(w).to_string());
     json!({
         "summary": text::summary(report),
+        "runs": report.runs,
         "warnings": warnings.collect::<Vec<_>>(),
         "notes": text::closing_notes(report, shown),
         "findings": findings.collect::<Vec<_>>(),
@@ -47,10 +49,10 @@ fn finding(finding: &Finding, scene: &Scene<'_>, sources: &mut Sources) -> Value
         "outcome": story::outcome(finding),
         "notes": story::notes(finding),
         "help": story::help(finding),
-        "grains": words::grains(&scene.subject.grains),
+        "grains": scene.subject.grains_text,
         "recorded": order(scene, &scene.recorded),
         "witness": order(scene, &scene.witness),
-        "asText": steps::witness_steps(scene, None),
+        "asText": steps::beside_snippets(scene),
         "namesHaveBackticks": scene.recorded.steps.iter().any(|s| has_backticks(scene, s)),
     })
 }
@@ -61,7 +63,8 @@ fn has_backticks(scene: &Scene<'_>, step: &Step) -> bool {
     let names = [
         Some(run.thread_name(run[step.event].thread)),
         run.object_name(run[step.event].op),
-        (step.standing.function()).map(|function| run.label_name(function)),
+        step.standing.function().map(|id| run.label_name(id)),
+        step.standing.atomic_function().map(|id| run.label_name(id)),
     ];
     let locks = (step.standing.held.iter()).map(|held| run.lock_name(held.lock));
     (names.into_iter().flatten().chain(locks)).any(|name| name.contains('`'))

@@ -43,20 +43,22 @@ function showFinding(finding) {
     const words = report.findings.length ? "No finding matches the filters" : "No findings";
     return article.replaceChildren(html("h2", {}, words));
   }
+  const happened = report.runs > 1 && finding.run ? `What happened in ${finding.run}` : "What happened";
   const orders = html(
     "div",
     { class: "pair" },
-    orderFigure(finding, "recorded", "Recorded order", finding.run ? `What happened in ${finding.run}` : "What happened"),
+    orderFigure(finding, "recorded", "Recorded order", happened),
     orderFigure(finding, "witness", "Witness", capitalised(finding.outcome)),
   );
   const remark = (name, text) => text && [html("dt", {}, name), html("dd", {}, prose(finding, text))];
   const notes = finding.notes.map((note) => remark("Note", note));
   article.replaceChildren(
     html("div", {}, badge(finding), html("h2", {}, prose(finding, capitalised(finding.title)))),
+    html("dl", {}, notes, remark("Help", finding.help)),
     html("div", { class: "pair" }, sourceFigures(finding)),
     orders,
     legend(orders),
-    html("dl", {}, remark("Grains", finding.grains), notes, remark("Help", finding.help)),
+    html("dl", {}, remark("Grains", finding.grains)),
     html("details", {}, html("summary", {}, "The witness as text"), html("pre", {}, finding.asText)),
   );
 }

@@ -8,7 +8,7 @@ const ROW_GAP = 10;
 const SKIP = 20;
 const LOCK = 16;
 const MOST_LOCKS = 3;
-const CHANNEL = 28;
+const CHANNEL = 34;
 
 function clipped(text, longest = LONGEST_TEXT) {
   const letters = [...text];
