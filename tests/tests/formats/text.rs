@@ -26,7 +26,7 @@ fn line_ends_spaces_capitals_and_comments_change_nothing() {
         CLEAN.trim_end().to_owned(),
         CLEAN.replace('\n', "\r\n"),
         CLEAN.replace('\n', "\r"),
-        CLEAN.replace('\n', "\n\n \t\n# T3|w(x)\n  # more\n"),
+        CLEAN.replace('\n', "\n\n \t\n||\n# T3|w(x)\n  # more\n"),
         CLEAN.replace('\n', "  # why\n"),
         CLEAN.replace('\n', "|\n"),
         CLEAN

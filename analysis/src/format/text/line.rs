@@ -80,7 +80,8 @@ pub(in crate::format) fn parse(line: &str) -> Result<Option<Fields<'_>>, String>
         return Err("a NUL byte, which STD text never has".to_owned());
     }
     let line = trim(without_comment(trim(line)));
-    if line.is_empty() {
+    // A spreadsheet saves a blank row as its separators.
+    if line.chars().all(|c| c == '|' || is_blank(c)) {
         return Ok(None);
     }
     let malformed = || {
