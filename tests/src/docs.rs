@@ -7,3 +7,11 @@ struct Recording;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/command.md")]
 struct Command;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/formats.md")]
+struct Formats;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/theory.md")]
+struct Theory;
