@@ -15,3 +15,7 @@ struct Formats;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/theory.md")]
 struct Theory;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/instrumenting.md")]
+struct Instrumenting;

@@ -10,10 +10,10 @@ use super::proptest;
 pub(super) fn function(options: &Options, mut function: ItemFn) -> TokenStream {
     let checker = checker(options);
     let span = function.sig.ident.span();
-    let run = |closure: TokenStream| quote_spanned!(span=> ::graintrace::__private::test(#checker, #closure));
-    if !proptest::check_each_case(&mut function.block, &run) {
+    if !proptest::check_each_case(&mut function.block, &checker, span) {
         let (output, statements) = (&function.sig.output, &function.block.stmts);
-        let call = run(quote!(|| #output { #(#statements)* }));
+        let body = quote!(|| #output { #(#statements)* });
+        let call = quote_spanned!(span=> ::graintrace::__private::test(#checker, #body));
         function.block.stmts = vec![Stmt::Expr(Expr::Verbatim(call), None)];
     }
     if !function

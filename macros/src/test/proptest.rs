@@ -6,17 +6,14 @@
 //!
 //! Each case is checked on its own, so that proptest can shrink a failing one.
 
-use proc_macro2::{Delimiter, TokenStream, TokenTree};
-use quote::quote;
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
+use quote::{quote, quote_spanned};
 use syn::parse::{ParseStream, Parser};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Ident, Pat, PatIdent, Stmt, Token, Type};
 
-/// Returns whether the block is proptest's. `run` makes the call that checks a closure.
-pub(super) fn check_each_case(
-    block: &mut Block,
-    run: &impl Fn(TokenStream) -> TokenStream,
-) -> bool {
+/// Returns whether the block is proptest's.
+pub(super) fn check_each_case(block: &mut Block, checker: &TokenStream, span: Span) -> bool {
     let Some(Stmt::Macro(statement)) = block.stmts.last_mut() else {
         return false;
     };
@@ -43,11 +40,15 @@ pub(super) fn check_each_case(
         let mutability = mutable.then(|| quote!(mut));
         quote!(let #mutability #name = ::core::clone::Clone::clone(&#name);)
     });
-    let check = run(quote!(move || {
+    let error = quote!(#proptest::test_runner::TestCaseError);
+    let case = quote!(move || {
         #(#copies)*
         let (): () = #body;
-        ::core::result::Result::Ok::<(), #proptest::test_runner::TestCaseError>(())
-    }));
+        ::core::result::Result::Ok::<(), #error>(())
+    });
+    let is_rejection = quote!(|error| ::core::matches!(error, #error::Reject(_)));
+    let check =
+        quote_spanned!(span=> ::graintrace::__private::test_case(#checker, #case, #is_rejection));
     // Only the copies are changed, which would leave the originals' `mut` unused.
     let uses = bindings
         .iter()

@@ -7,7 +7,7 @@
 use graintrace_analysis::Mode::{self, Exclusive, Shared};
 
 use super::section::{Finally, granted};
-use super::{HiddenSteps, READ, RawLock, Section};
+use super::{Guard, HiddenSteps, READ, RawLock, Section};
 use crate::rt::{Name, Patience, Site, Var};
 
 pub(crate) struct ReadWriteLock {
@@ -53,27 +53,37 @@ impl ReadWriteLock {
         }
     }
 
-    /// Changes the section's mode, or leaves it as it was and returns false.
-    pub(crate) fn convert(
+    /// Makes a shared section exclusive, or leaves it shared and returns false.
+    pub(crate) fn upgrade(
         &self,
         section: &mut Section<'_>,
         site: Site,
-        to: Mode,
         patience: Patience,
     ) -> bool {
-        let from = section.mode();
-        self.converting.write(site, |up| *up = true);
-        section.close(site);
-        let converted = section.reopen(site, to, patience);
-        if !converted {
-            section.reopen(site, from, Patience::Forever);
-        }
-        self.converting.write(site, |up| *up = false);
-        converted
+        self.convert(section, site, |section| {
+            section.reopen(site, Exclusive, patience)
+        })
     }
 
     pub(crate) fn downgrade(&self, section: &mut Section<'_>, site: Site) {
-        self.convert(section, site, Shared, Patience::Forever);
+        self.convert(section, site, |_| false);
+    }
+
+    /// The section ends up shared unless `exclusive` reopens it.
+    fn convert(
+        &self,
+        section: &mut Section<'_>,
+        site: Site,
+        exclusive: impl FnOnce(&mut Section<'_>) -> bool,
+    ) -> bool {
+        self.converting.write(site, |up| *up = true);
+        section.close(site);
+        let is_exclusive = exclusive(section);
+        if !is_exclusive {
+            section.rejoin(site);
+        }
+        self.converting.write(site, |up| *up = false);
+        is_exclusive
     }
 
     /// Gives up the section while `f` runs, and has it again afterwards even if `f` panics.
@@ -89,6 +99,17 @@ impl ReadWriteLock {
                 self.keep_out_of_gaps(section, site, Patience::Forever);
             }
         })
+    }
+
+    /// Runs `f` on a guard whose section has been upgraded, and downgrades it afterwards.
+    pub(crate) fn then_downgrade<T: ?Sized, R>(
+        &self,
+        guard: &mut Guard<'_, T>,
+        site: Site,
+        f: impl FnOnce(&mut T) -> R,
+    ) -> R {
+        let upgraded = Finally(guard, |guard| self.downgrade(&mut guard.section, site));
+        f(upgraded.0.get_mut(site))
     }
 }
 
@@ -111,18 +132,5 @@ impl Upgradable {
         let right = self.0.enter(site, Exclusive, patience)?;
         let mut section = lock.enter(site, Shared, patience)?;
         (lock.keep_out_of_gaps(&mut section, site, patience)).then_some((right, section))
-    }
-}
-
-impl ReadWriteLock {
-    /// Runs `f` on a guard whose section has been upgraded, and downgrades it afterwards.
-    pub(crate) fn then_downgrade<T: ?Sized, R>(
-        &self,
-        guard: &mut super::Guard<'_, T>,
-        site: Site,
-        f: impl FnOnce(&mut T) -> R,
-    ) -> R {
-        let upgraded = Finally(guard, |guard| self.downgrade(&mut guard.section, site));
-        f(upgraded.0.get_mut(site))
     }
 }

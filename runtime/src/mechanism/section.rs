@@ -9,7 +9,7 @@ use graintrace_analysis::Access::{Owned, Plain};
 use graintrace_analysis::Mode;
 
 use super::RMW;
-use crate::rt::{Lock, Name, Patience, Site, Touch};
+use crate::rt::{self, Lock, Name, Patience, Site, Touch};
 
 /// A lock without its data.
 pub(crate) struct RawLock {
@@ -42,11 +42,6 @@ impl RawLock {
 
     pub(crate) fn lock(&self, site: Site) -> Section<'_> {
         granted(self.enter(site, Mode::Exclusive, Patience::Forever))
-    }
-
-    /// Whether a section in that mode could not start now.
-    pub(crate) fn is_held(&self, site: Site, against: Mode) -> bool {
-        self.enter(site, against, Patience::Try).is_none()
     }
 
     /// Records that the data is reached through `&mut` or by value.
@@ -89,6 +84,15 @@ impl Section<'_> {
             self.read(site);
         }
         self.open
+    }
+
+    /// Reopens it as a reader that never waits behind a writer who is only waiting too.
+    pub(super) fn rejoin(&mut self, site: Site) {
+        self.mode = Mode::Shared;
+        while !self.lock.lock.rejoin(site) {
+            rt::yield_now(site);
+        }
+        self.open = true;
     }
 
     /// Gives up a mutex while `f` runs, and has it again afterwards even if `f` panics.

@@ -16,7 +16,7 @@ pub use crate::sync::WaitTimeoutResult;
 
 /// Implements what does not depend on the kind of lock. `$raw` leads to its `RawLock`.
 macro_rules! lock_api {
-    ($name:ident, $($raw:ident).+, $try_lock:ident) => {
+    ($name:ident, $($raw:ident).+, $try_read:ident, $try_write:ident) => {
         $crate::mechanism::lock_constructors!($name, $($raw).+);
 
         impl<T: ?Sized> $name<T> {
@@ -40,7 +40,7 @@ macro_rules! lock_api {
             /// Whether any thread holds the lock. It is recorded as a try to take it.
             #[track_caller]
             pub fn is_locked(&self) -> bool {
-                self.$($raw).+.is_held(Location::caller(), Mode::Exclusive)
+                self.$try_write().is_none()
             }
 
             /// The data's address. What is done through it is not recorded.
@@ -53,7 +53,7 @@ macro_rules! lock_api {
             #[track_caller]
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 let mut fields = f.debug_struct(stringify!($name));
-                match self.$try_lock() {
+                match self.$try_read() {
                     Some(guard) => fields.field("data", &guard),
                     None => fields.field("data", &format_args!("<locked>")),
                 };

@@ -42,7 +42,7 @@ impl<T: ?Sized> Mutex<T> {
     }
 }
 
-lock_api!(Mutex, raw, try_lock);
+lock_api!(Mutex, raw, try_lock, try_lock);
 
 /// Holds a [`Mutex`]. A shared borrow of the data is a read, and a mutable one an `rmw`.
 #[must_use = "if unused the Mutex will immediately unlock"]

@@ -45,7 +45,7 @@ impl<T: ?Sized> RwLock<T> {
     /// Whether a writer holds the lock. It is recorded as a try to read.
     #[track_caller]
     pub fn is_locked_exclusive(&self) -> bool {
-        self.lock.raw.is_held(Location::caller(), Mode::Shared)
+        self.try_read().is_none()
     }
 
     #[track_caller]
@@ -90,7 +90,7 @@ impl<T: ?Sized> RwLock<T> {
     }
 }
 
-lock_api!(RwLock, lock.raw, try_read);
+lock_api!(RwLock, lock.raw, try_read, try_write);
 
 macro_rules! plain_guard {
     ($(#[$doc:meta])* $name:ident, $mapped:ident, $borrow:ident $($mut:ident)?) => {

@@ -3,8 +3,6 @@
 use std::panic::Location;
 use std::time::{Duration, Instant};
 
-use graintrace_analysis::Mode::Exclusive;
-
 use super::{RwLock, RwLockReadGuard, RwLockWriteGuard, fair_unlocks};
 use crate::mechanism::{Guard, Section, granted, guard_traits, within};
 use crate::rt::Patience;
@@ -98,12 +96,7 @@ impl<'a, T: ?Sized> RwLockUpgradableReadGuard<'a, T> {
 
     #[track_caller]
     fn convert(&mut self, patience: Patience) -> bool {
-        (self.rwlock.lock).convert(
-            &mut self.guard.section,
-            Location::caller(),
-            Exclusive,
-            patience,
-        )
+        (self.rwlock.lock).upgrade(&mut self.guard.section, Location::caller(), patience)
     }
 
     #[track_caller]

@@ -110,6 +110,20 @@ impl Lock {
         true
     }
 
+    /// Tries for a shared section ahead of any waiting writer, for a thread that has just let go.
+    pub(crate) fn rejoin(&self, site: Site) -> bool {
+        let mut held = (self.0).hold(Step::Acquire(Mode::Shared, Wait::Try), site, None, |_| true);
+        let inner = &mut *held.inner;
+        let joins = !inner.state.writer;
+        inner.state.readers += u32::from(joins);
+        let action = match joins {
+            true => Action::Acquire(Mode::Shared, Wait::Try),
+            false => Action::Refused(Mode::Shared),
+        };
+        inner.track.log(&self.0.name, action, site);
+        joins
+    }
+
     /// Under a controller nobody queues here: it decides whom a waiting writer holds back.
     fn await_turn(&self, site: Site, mode: Mode, patience: Patience) -> Held<'_, State> {
         if patience == Patience::Forever {

@@ -1,6 +1,7 @@
 //! `#[trace_accesses]` and `#[graintrace::test]`.
 
 mod addresses;
+mod checked;
 mod lints;
 mod traced;
 mod transparent;

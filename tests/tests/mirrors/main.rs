@@ -1,6 +1,7 @@
 //! The mirrors behave as their originals do, and record what they order and no more.
 
 mod bounds;
+mod explored;
 mod findings;
 mod generated;
 mod hand_over;

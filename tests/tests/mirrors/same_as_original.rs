@@ -84,3 +84,33 @@ compare! {
     values: atomics atomic_cell once once_lock lazy_lock once_cell_types;
     threads: spawning scopes parking thread_locals;
 }
+
+/// Bodies in which a thread's panic escapes are left out: that fails a schedule.
+#[test]
+fn under_check_and_loom() {
+    macro_rules! pairs {
+        ($($file:ident::$body:ident)+) => {
+            [$((original::$file::$body as fn(&mut _), mirror::$file::$body as fn(&mut _))),+]
+        };
+    }
+    let few_threads = pairs! {
+        locks::mutex locks::rwlock locks::condvar locks::barrier locks::parking_lot_mutex
+        locks::parking_lot_rwlock locks::parking_lot_condvar channels::unread_messages
+        channels::queues channels::wait_group values::atomics values::once values::once_lock
+        values::once_cell_types threads::parking threads::thread_locals
+    };
+    let many_threads = pairs!(channels::mpsc_channels channels::crossbeam_channels);
+    let bodies = few_threads.map(|pair| (pair, true)).into_iter();
+    for ((original, mirror), fits_loom) in bodies.chain(many_threads.map(|pair| (pair, false))) {
+        let expected = transcript(original);
+        let program = move || assert_same(&expected, &transcript(mirror));
+        graintrace::Checker::new()
+            .executions(10)
+            .check(program.clone());
+        if fits_loom {
+            graintrace::loom::Builder::new()
+                .executions(10)
+                .check(program);
+        }
+    }
+}
