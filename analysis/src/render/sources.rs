@@ -95,7 +95,9 @@ impl SourceFile {
         let Some((start, first)) = place.column.and_then(|c| line.char_indices().nth(c - 1)) else {
             return Some(span.end - line.trim_start().len()..span.end);
         };
-        let is_in_word = |c: char| c.is_alphanumeric() || c == '_' || c == ':';
+        // A call points at its method's name, and a dereference at the start of its operand.
+        let joiners = if first == '*' { "_:." } else { "_:" };
+        let is_in_word = |c: char| c.is_alphanumeric() || joiners.contains(c);
         let rest = line[start + first.len_utf8()..].trim_start_matches(is_in_word);
         Some(span.start + start..span.end - rest.len())
     }
@@ -183,10 +185,10 @@ mod tests {
 
     #[test]
     fn the_word_at_the_column_is_underlined() {
-        let source = "\u{feff}fn f() {\r\n    é.update(|v| *guard);\r\n}";
+        let source = "\u{feff}fn f() {\r\n    é.update(|v| *self.guard);\r\n}";
         assert_eq!(underlined(source, 1, Some(1)).unwrap(), "fn");
         assert_eq!(underlined(source, 2, Some(7)).unwrap(), "update");
-        assert_eq!(underlined(source, 2, Some(18)).unwrap(), "*guard");
+        assert_eq!(underlined(source, 2, Some(18)).unwrap(), "*self.guard");
     }
 
     #[test]

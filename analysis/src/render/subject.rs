@@ -9,8 +9,9 @@ use crate::{Answer, Caveat, EventId, Finding, Kind, Op, Run, Witness};
 
 const MOST_LOCKS: usize = 3;
 const MOST_READERS: usize = 2;
-/// How many grains have their steps picked out, and how many are named where they show anyway.
-const PICKED_GRAINS: usize = 4;
+/// With more grains than this, only those of the focus have their steps picked out.
+const FEW_GRAINS: usize = 4;
+/// How many grains are named at the steps that show for other reasons.
 const NAMED_GRAINS: usize = 16;
 /// A grain or an assumed tail longer than this is shown by its two ends.
 const SHORT_PART: usize = 4;
@@ -103,7 +104,11 @@ impl<'a> Subject<'a> {
     pub(super) fn steps_that_matter(&self, context: &Context<'_>) -> BTreeSet<EventId> {
         let tail = self.witness.assumed_tail();
         let mut steps = BTreeSet::from_iter(outline(tail.iter().copied()));
-        for grain in self.grains.iter().take(PICKED_GRAINS) {
+        for (at, grain) in self.grains.iter().enumerate() {
+            let has_focus = self.focus.iter().any(|&e| self.grain_of(e) == Some(at));
+            if !has_focus && self.grains.len() > FEW_GRAINS {
+                break;
+            }
             let indices = grain
                 .iter()
                 .flat_map(|part| part.start().index()..=part.end().index());

@@ -125,7 +125,7 @@ test("a run of a million events draws only the steps that matter", () =>
   withReport("long", `T1|w(x)\n${"T2|w(own)\n".repeat(1e6)}T2|w(x)\n`, async (page, file) => {
     assert.ok(fs.statSync(file).size < 100_000);
     assert.deepEqual(await drawn(page, "recorded"), [1, 1_000_002]);
-    assert.match(await page.locator("#recorded .gap").textContent(), /1,000,000 steps/);
+    assert.equal(await page.locator("#recorded .gap").textContent(), "+1000000");
   }));
 
 test("a run without findings says so", () =>

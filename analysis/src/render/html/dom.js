@@ -16,7 +16,7 @@ const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS(byId("shapes").namespaceURI, tag), attributes, children);
 
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
-const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const fileName = (place) => place.split(/[\\/]/).pop();
 
 // Our own words, with what is in backticks set as code.
 function prose(finding, text) {

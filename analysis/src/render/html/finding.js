@@ -30,7 +30,7 @@ function sourceFigures(finding) {
 function orderFigure(finding, id, title, caption) {
   return html(
     "figure",
-    { id },
+    { id, style: `flex: 1 1 ${columns(finding).width * SMALLEST_SCALE + 2}px` },
     html("figcaption", {}, html("h3", {}, title), html("p", { class: "where" }, prose(finding, caption))),
     html("div", { class: "scroller", tabindex: 0 }, drawOrder(finding, finding[id], `${title}, as swimlanes`)),
   );
@@ -46,7 +46,7 @@ function showFinding(finding) {
   const happened = report.runs > 1 && finding.run ? `What happened in ${finding.run}` : "What happened";
   const orders = html(
     "div",
-    { class: "pair" },
+    { class: "orders" },
     orderFigure(finding, "recorded", "Recorded order", happened),
     orderFigure(finding, "witness", "Witness", capitalised(finding.outcome)),
   );
@@ -55,7 +55,7 @@ function showFinding(finding) {
   article.replaceChildren(
     html("div", {}, badge(finding), html("h2", {}, prose(finding, capitalised(finding.title)))),
     html("dl", {}, notes, remark("Help", finding.help)),
-    html("div", { class: "pair" }, sourceFigures(finding)),
+    html("div", { class: "sources" }, sourceFigures(finding)),
     orders,
     legend(orders),
     html("dl", {}, remark("Grains", finding.grains)),

@@ -5,10 +5,11 @@ const SMALL_CHAR = 6.4;
 const LONGEST_TEXT = 34;
 const HEAD = 32;
 const ROW_GAP = 10;
-const SKIP = 20;
+const SKIP = 12;
 const LOCK = 16;
 const MOST_LOCKS = 3;
 const CHANNEL = 34;
+const SMALLEST_SCALE = 0.75;
 
 function clipped(text, longest = LONGEST_TEXT) {
   const letters = [...text];
@@ -22,7 +23,9 @@ function cardText(finding, step) {
   const action = finding.namesHaveBackticks ? step.action : step.action.replaceAll("`", "");
   const hasArrow = finding.recorded.steps.some((other) => other.event === step.source);
   const reading = step.isChanged || !hasArrow ? step.reading?.split(",")[0] : null;
-  const details = [step.place.split(/[\\/]/).pop(), step.isPending ? "blocked" : reading];
+  const files = new Set(finding.recorded.steps.map(({ place }) => place.replace(/:\d+$/, "")));
+  const place = files.size === 1 ? step.place.replace(/^.*:(\d+)$/, "line $1") : fileName(step.place);
+  const details = [place, step.isPending ? "blocked" : reading];
   return [action, ...details.filter(Boolean)].map((text) => clipped(text));
 }
 
@@ -38,7 +41,8 @@ function columns(finding) {
     lane.locks = Math.min(MOST_LOCKS, Math.max(lane.locks, step.held.length));
     lanes.set(step.lane, lane);
   }
-  const gutter = String(Math.max(...steps.map((step) => step.event))).length * CHAR + 16;
+  const largest = Math.max(finding.recorded.skippedAfter, ...steps.map((step) => step.event));
+  const gutter = String(largest).length * CHAR + 20;
   let x = gutter + 12;
   for (const lane of lanes.values()) {
     lane.left = x + lane.locks * LOCK;
@@ -145,11 +149,11 @@ function drawOrder(finding, order, description) {
   const { lanes, gutter, width } = layout;
   const { rows, end } = placeRows(finding, order, lanes);
   const height = end + (order.skippedAfter ? SKIP : 0);
-  const gap = (skipped, y) =>
-    skipped > 0 && svg("text", { class: "gap", x: (gutter + width) / 2, y }, `⋯ ${counted(skipped, "step")} ⋯`);
+  const gap = (skipped, y) => skipped > 0 && svg("text", { class: "gap", x: gutter - 4, y }, `+${skipped}`);
+  const size = { width, viewBox: `0 0 ${width} ${height}`, style: `min-width: ${width * SMALLEST_SCALE}px` };
   return svg(
     "svg",
-    { width, height, role: "img", "aria-label": description },
+    { ...size, role: "img", "aria-label": description },
     [...lanes.values()].map(({ name, centre }) => [
       svg("text", { class: "thread", x: centre, y: 14 }, name),
       svg("line", { class: "lifeline", x1: centre, x2: centre, y1: HEAD - 8, y2: height }),
@@ -171,9 +175,10 @@ function legend(drawing) {
     [".focus", svg("g", { class: "focus" }, box({ class: "card" })), "the finding's events"],
     [".pending", svg("g", { class: "focus pending" }, box({ class: "card" })), "cannot go on"],
     [".sees:not(.changed)", arrow("sees"), "from a write to a read that sees it"],
-    [".changed", arrow("sees changed"), "the read saw another write in the run"],
+    [".changed", arrow("sees changed"), "the read saw another write when recorded"],
     [".lock", svg("g", { class: "lock" }, box({ x: 16, y: 1, width: 10, height: 14 })), "lock held"],
     [".grain", svg("g", { class: "grain" }, box({})), "grain: steps that move together"],
+    [".gap", svg("text", { class: "gap", x: 26, y: 8 }, "+3"), "steps not drawn"],
   ];
   const entry = ([, mark, words]) => html("li", {}, svg("svg", { width: 28, height: 16 }, mark), words);
   return html("ul", { class: "legend" }, entries.filter(([it]) => drawing.querySelector(it)).map(entry));

@@ -7,7 +7,7 @@ const entries = report.findings.map((finding, at) => {
     { id: `finding-${at + 1}`, class: finding.severity, role: "option", "aria-selected": false },
     badge(finding),
     html("p", {}, prose(finding, capitalised(finding.title))),
-    html("p", { class: "where" }, places.join(", ")),
+    html("p", { class: "where" }, places.map(fileName).join(", ")),
   );
   const labels = finding.events.map(({ label }) => label);
   const words = [finding.title, finding.run, ...places, ...labels].join("\n").toLowerCase();
@@ -39,7 +39,7 @@ function applyFilters() {
   for (const { finding, item, words } of entries) {
     item.hidden = !words.includes(search) || unticked.some(({ name, value }) => finding[name] === value);
   }
-  byId("matches").textContent = `${visible().length} of ${counted(entries.length, "finding")} · ↑ ↓ or j k to move`;
+  byId("matches").textContent = `${visible().length} of ${entries.length} listed · ↑ ↓ or j k to move`;
   if (!chosen || chosen.item.hidden) choose(visible()[0]);
 }
 
