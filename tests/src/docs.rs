@@ -19,3 +19,11 @@ struct Theory;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/instrumenting.md")]
 struct Instrumenting;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/findings.md")]
+struct Findings;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
