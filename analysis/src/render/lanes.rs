@@ -17,6 +17,8 @@ const WIDEST_LANE: usize = 40;
 const WIDEST_PAGE: usize = 120;
 const MOST_BARS: usize = 3;
 const GAP: usize = 2;
+/// Later steps do not widen their lanes, so that the first line of a long run comes soon.
+const MEASURED_STEPS: usize = 100_000;
 
 /// Where the columns start.
 struct Lanes<'a> {
@@ -35,14 +37,17 @@ impl<'a> Lanes<'a> {
     fn new(run: &'a Run, events: impl Iterator<Item = (EventId, usize)>) -> Self {
         let mut widths: Vec<(usize, String)> = vec![Default::default(); run.threads().len()];
         let (mut last, mut place_width) = (0, 0);
-        for (event, locks) in events {
+        for (nth, (event, locks)) in events.enumerate() {
             let (width, name) = &mut widths[run[event].thread.index()];
+            last = last.max(event.number());
+            if *width > 0 && nth >= MEASURED_STEPS {
+                continue;
+            }
             if *width == 0 {
                 *name = words::thread(run, event).to_string();
             }
             let cell = cell(run, event, locks).width().min(WIDEST_LANE);
             *width = cell.max(name.width()).max(*width);
-            last = last.max(event.number());
             place_width = place_width.max(words::place(run, event).width());
         }
         // Room for the heading, and for a marker before the longest number.
