@@ -15,7 +15,7 @@ pub(super) enum Method {
     Changes,
     /// Computes an address.
     Addresses,
-    /// Takes `self`.
+    /// May take `self`.
     Consumes,
     Unknown,
 }
@@ -67,14 +67,5 @@ impl Method {
 }
 
 const BY_VALUE: &str = "expect map and_then ok_or min max clamp add sub offset cast cast_mut \
-    cast_const addr assume_init";
-
-/// The hook for `pointer.name(..)` or `ptr::name(pointer, ..)`, by the arguments after `pointer`.
-pub(super) fn pointer_hook(name: &str, arguments: usize) -> Option<&'static str> {
-    match (name, arguments) {
-        ("read" | "read_volatile" | "read_unaligned" | "as_ref", 0) => Some("read_target"),
-        ("write" | "write_volatile" | "write_unaligned", 1) => Some("assign_target"),
-        ("replace", 1) | ("drop_in_place" | "as_mut", 0) => Some("update_target"),
-        _ => None,
-    }
-}
+    cast_const addr assume_init read read_volatile read_unaligned write write_volatile \
+    write_unaligned drop_in_place";

@@ -7,7 +7,9 @@
 mod calls;
 mod macros;
 mod methods;
+mod operands;
 mod place;
+mod pointers;
 mod scope;
 mod uses;
 
@@ -45,6 +47,6 @@ pub(crate) fn rewrite(
     rewriter.visit_block_mut(body);
     crate::all_of(rewriter.errors)?;
     Ok(Some(quote!(
-        use ::graintrace::__private::watch::WatchAtomic as _;
+        use ::graintrace::__private::watch::adapters::*;
     )))
 }

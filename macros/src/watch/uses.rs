@@ -39,14 +39,13 @@ pub(super) fn label(place: &Place) -> TokenStream {
     quote!(::graintrace::__private::watch::Label::new(#name, #is_static))
 }
 
-/// The name that a place starts at, if only fields and indices follow it.
+/// The name that a place starts at, if only fields follow it.
 fn root_of(place: &mut Expr) -> Option<&mut Expr> {
     match place {
         Expr::Path(_) => Some(place),
         Expr::Paren(inner) => root_of(&mut inner.expr),
         Expr::Group(inner) => root_of(&mut inner.expr),
         Expr::Field(field) => root_of(&mut field.base),
-        Expr::Index(index) => root_of(&mut index.expr),
         _ => None,
     }
 }
@@ -122,18 +121,19 @@ impl Rewriter<'_> {
         };
         let call = hook(name, expr.span(), label, &self.borrow(expr, mutable));
         let span = generated(expr.span());
-        if how == Use::Value && self.may_move(place) {
+        if how == Use::Value && self.can_name_twice(place) {
             quote_spanned!(span=> ({ #call; #expr }))
         } else {
             quote_spanned!(span=> (*#call))
         }
     }
 
-    /// Nothing moves out of a borrow, so these are named a second time, which runs no code.
-    pub(super) fn may_move(&self, place: &Place) -> bool {
+    /// Whether naming it runs no code. If so it can stay as it is beside its hook, and be moved,
+    /// reborrowed or called as before.
+    pub(super) fn can_name_twice(&self, place: &Place) -> bool {
         match place.steps[..] {
             [] => !place.starts_at_static(),
-            [Step::Field(_)] => place.root == "self" && self.scope.binding(place) == Binding::Owned,
+            [Step::Field(_)] => place.root == "self" && self.scope.is_mutable(place),
             _ => false,
         }
     }
@@ -242,11 +242,12 @@ impl Rewriter<'_> {
             }
         }
         match Place::of(expr) {
-            Some(place) if binds && self.may_move(&place) && how == Use::Borrow => {
-                match place.steps.is_empty() {
-                    true => self.used(expr, Use::Value),
+            Some(place) if binds && self.can_name_twice(&place) && how == Use::Borrow => {
+                match self.scope.binding(&place) {
+                    _ if place.steps.is_empty() => self.used(expr, Use::Value),
                     // A field of `self` that this call owns cannot race, and may be moved in part.
-                    false => drop(self.claim(&place)),
+                    Binding::Owned => drop(self.claim(&place)),
+                    _ => self.used(expr, how),
                 }
             }
             _ => self.used(expr, how),

@@ -21,7 +21,41 @@ pub trait WatchAtomic {
 
     /// The same atomic, with methods that are recorded.
     fn watched_as_atomic(&self, label: Label) -> Self::Recorded<'_>;
+
+    /// For a call such as `swap(a, b)`, whose receiver may also be [`NotAtomic`].
+    fn watched_if_atomic(&self, label: Label, _writes: bool) -> Self::Recorded<'_> {
+        self.watched_as_atomic(label)
+    }
 }
+
+/// Anything else. It takes `&mut self`, so that a method call prefers [`WatchAtomic`].
+pub trait NotAtomic {
+    /// Records a borrow.
+    #[track_caller]
+    fn watched_if_atomic(&mut self, label: Label, writes: bool) -> &mut Self {
+        if writes {
+            return super::borrow_mut(label, self);
+        }
+        super::read(label, &*self);
+        self
+    }
+}
+
+impl<T: ?Sized> NotAtomic for T {}
+
+macro_rules! behind {
+    ($($pointer:ty),+) => {$(
+        impl<A: WatchAtomic> WatchAtomic for $pointer {
+            type Recorded<'a> = A::Recorded<'a> where Self: 'a;
+
+            fn watched_as_atomic(&self, label: Label) -> A::Recorded<'_> {
+                A::watched_as_atomic(self, label)
+            }
+        }
+    )+};
+}
+
+behind!(&A, Box<A>, std::sync::Arc<A>);
 
 /// A std atomic whose methods are recorded.
 pub struct Watched<'a, A> {

@@ -4,19 +4,25 @@
 
 mod atomic;
 mod contents;
+mod pointer;
 mod table;
 
 use std::any::type_name;
 use std::ops::{Deref, DerefMut};
 use std::panic::Location;
-use std::ptr::NonNull;
 
 use graintrace_analysis::{Access, MemoryOrder};
 
-pub use atomic::{WatchAtomic, Watched};
+pub use pointer::{ASSIGNS, READS, UPDATES};
 use table::{Extent, Visit};
 
 use crate::rt::Touch;
+
+/// The hooks that are methods, so that the receiver's type picks among them.
+pub mod adapters {
+    pub use super::atomic::{NotAtomic as _, WatchAtomic as _};
+    pub use super::pointer::{NotPointer as _, WatchTarget as _};
+}
 
 /// What the source says of a place.
 #[derive(Clone, Copy)]
@@ -87,7 +93,7 @@ pub fn changed<T: ?Sized>(label: Label, place: &T) {
     let is_std = ["core::", "alloc::", "std::collections::"]
         .iter()
         .any(|it| path.starts_with(it));
-    let kind = if is_std && !path.contains("::sync::") {
+    let kind = if is_std && !path.contains("::sync::") && !path.contains("::ptr::") {
         Touch::Rmw
     } else {
         Touch::Read
@@ -151,56 +157,4 @@ pub fn assign<T: ?Sized>(label: Label, place: &mut T) -> Changing<'_, T> {
 #[track_caller]
 pub fn update<T: ?Sized>(label: Label, place: &mut T) -> Changing<'_, T> {
     Changing::new(label, place, Touch::Rmw)
-}
-
-/// What the functions of `std::ptr` take.
-pub trait Pointer {
-    /// What it points to.
-    type Target;
-    /// The same pointer.
-    fn address(&self) -> *const Self::Target;
-}
-
-macro_rules! pointers {
-    ($($pointer:ty: |$it:ident| $address:expr;)+) => {$(
-        impl<T> Pointer for $pointer {
-            type Target = T;
-
-            fn address(&self) -> *const T {
-                let $it = self;
-                $address
-            }
-        }
-    )+};
-}
-
-pointers! {
-    *const T: |it| *it;
-    *mut T: |it| *it;
-    NonNull<T>: |it| it.as_ptr();
-    &T: |it| *it;
-    &mut T: |it| &**it;
-}
-
-macro_rules! through_pointers {
-    ($($name:ident $kind:ident;)+) => {$(
-        /// An access through a pointer, which goes on until the result is dropped.
-        ///
-        /// # Safety
-        ///
-        /// The pointer must be null, or readable until then.
-        #[inline]
-        #[track_caller]
-        pub unsafe fn $name<P: Pointer>(label: Label, pointer: &P) -> impl Sized + use<P> {
-            let target = pointer.address();
-            // SAFETY: the caller vouches for the target.
-            unsafe { record(label, target, size_of::<P::Target>(), Touch::$kind) }
-        }
-    )+};
-}
-
-through_pointers! {
-    read_target Read;
-    assign_target Write;
-    update_target Rmw;
 }
