@@ -7,10 +7,10 @@ use syn::visit_mut::VisitMut;
 use syn::{Error, Expr, ExprMethodCall, Ident};
 
 use super::Rewriter;
+use super::hooks::{Use, generated, hook, label};
 use super::methods::Method;
-use super::place::{Place, Step, is_inert};
+use super::place::{Place, Step, bare, is_inert};
 use super::scope::Binding;
-use super::uses::{Use, generated, hook, label};
 
 impl Rewriter<'_> {
     pub(super) fn method_call(&mut self, call: &mut ExprMethodCall) -> Option<TokenStream> {
@@ -73,7 +73,8 @@ impl Rewriter<'_> {
         let by_reference = call.method != "clone" && !call.method.to_string().starts_with("into");
         (self.is_watched(&target) && by_reference).then(|| {
             let receiver = &call.receiver;
-            *call.receiver = syn::parse_quote_spanned!(generated(receiver.span())=> (*#receiver));
+            let deref = quote_spanned!(receiver.span()=> *#receiver);
+            *call.receiver = syn::parse_quote_spanned!(generated(receiver.span())=> (#deref));
             target
         })
     }
@@ -137,7 +138,7 @@ impl Rewriter<'_> {
         }
         let note = hook(
             name,
-            call.receiver.span(),
+            bare(&call.receiver).span(),
             &label(place),
             &self.borrow(&call.receiver, false),
         );

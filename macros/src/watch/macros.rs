@@ -8,9 +8,9 @@ use syn::visit_mut::VisitMut;
 use syn::{Error, Expr, Ident, Lit, Macro, Pat, Token};
 
 use super::Rewriter;
+use super::hooks::Use;
 use super::place::{Place, bare, macro_name};
 use super::scope::words;
-use super::uses::Use;
 
 type Arguments = Punctuated<Expr, Token![,]>;
 

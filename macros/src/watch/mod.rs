@@ -5,6 +5,7 @@
 //! A macro sees no types, so what a method does to its receiver is judged by its name.
 
 mod calls;
+mod hooks;
 mod macros;
 mod methods;
 mod operands;

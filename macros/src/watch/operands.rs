@@ -7,8 +7,8 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, Ident};
 
 use super::Rewriter;
+use super::hooks::generated;
 use super::place::bare;
-use super::uses::generated;
 
 impl Rewriter<'_> {
     /// Rewrites the arguments. If `hoist` is set, those that may run code are evaluated early.

@@ -16,6 +16,8 @@ pub(super) struct Place {
     /// A variable, a static or `self`, with any module path.
     pub(super) root: String,
     pub(super) steps: Vec<Step>,
+    /// Whether it is reached through a call such as `UnsafeCell::get`.
+    pub(super) in_cell: bool,
 }
 
 impl Place {
@@ -30,7 +32,11 @@ impl Place {
                     .map(|s| s.ident.unraw().to_string());
                 let root = names.collect::<Vec<_>>().join("::");
                 let steps = Vec::new();
-                Some(Self { root, steps })
+                Some(Self {
+                    root,
+                    steps,
+                    in_cell: false,
+                })
             }
             Expr::Field(field) => Some(Self::of(&field.base)?.then(match &field.member {
                 Member::Named(name) => Step::Field(name.unraw().to_string()),
@@ -48,7 +54,11 @@ impl Place {
             Expr::RawAddr(address) => Self::of(&address.expr),
             Expr::Macro(call) if is_address_of(&call.mac) => Self::of(&call.mac.parse_body().ok()?),
             Expr::Cast(cast) => Self::target(&cast.expr),
-            Expr::MethodCall(call) if derives_pointer(call) => Self::target(&call.receiver),
+            Expr::MethodCall(call) if derives_pointer(call) => {
+                let mut target = Self::target(&call.receiver)?;
+                target.in_cell |= exposes_pointer(call);
+                Some(target)
+            }
             other => Some(Self::of(other)?.then(Step::Deref)),
         }
     }

@@ -7,9 +7,9 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprCall, ExprMethodCall, Ident};
 
 use super::Rewriter;
+use super::hooks::{Use, hook, label};
 use super::operands::Early;
 use super::place::{Place, is_inert};
-use super::uses::{Use, hook, label};
 
 impl Rewriter<'_> {
     pub(super) fn pointer_method(&mut self, call: &mut ExprMethodCall) -> Option<TokenStream> {

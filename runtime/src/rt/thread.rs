@@ -104,6 +104,13 @@ pub(crate) fn spawn(
 }
 
 impl Spawned {
+    /// Frees the OS thread if it has ended. That is no event, and it can still be joined.
+    pub(crate) fn reap(&mut self) {
+        if let Some(native) = self.native.take_if(|native| native.is_finished()) {
+            let _ = native.join();
+        }
+    }
+
     /// Waits until the thread has ended and its thread-locals are destroyed.
     pub(crate) fn join(self, site: Site) {
         let (recording, thread) = (self.key.recording(), self.key.thread());

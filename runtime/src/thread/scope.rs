@@ -13,6 +13,8 @@ use super::spawn::{Life, Phase};
 use super::{Builder, JoinHandle, Result, Thread, ThreadId};
 use crate::rt::{self, Site};
 
+const REAP_EVERY: usize = 512;
+
 /// Starts threads that may borrow from outside [`scope`].
 pub struct Scope<'scope, 'env: 'scope> {
     /// The threads that no handle has joined, in an order that no schedule changes.
@@ -75,6 +77,17 @@ impl<'scope> Scope<'scope, '_> {
             .expect("failed to spawn thread")
     }
 
+    fn adopt(&self, life: &Arc<Life>) {
+        let mut unjoined = self.unjoined.lock();
+        unjoined.insert(place(&life.thread), Arc::clone(life));
+        // An ended thread keeps its stack until it is joined, and a long scope would run out.
+        if unjoined.len().is_multiple_of(REAP_EVERY) && !rt::is_controlled() {
+            let lives: Vec<_> = unjoined.values().cloned().collect();
+            drop(unjoined);
+            lives.iter().for_each(|life| life.reap());
+        }
+    }
+
     /// Returns whether a thread panicked that no handle joined.
     fn join_all(&self, site: Site) -> bool {
         let next = || self.unjoined.lock().pop_first();
@@ -105,10 +118,7 @@ impl Builder {
         // SAFETY: `scope` does not return before the thread has ended. Whoever calls this is
         // inside the scope or is one of its threads, so the scope sees the new entry in time.
         let handle = unsafe { self.spawn_unchecked(f) }?;
-        scope
-            .unjoined
-            .lock()
-            .insert(place(handle.thread()), Arc::clone(&handle.life));
+        scope.adopt(&handle.life);
         Ok(ScopedJoinHandle {
             handle,
             unjoined: &scope.unjoined,

@@ -114,6 +114,10 @@ pub(super) struct Life {
 }
 
 impl Life {
+    pub(super) fn reap(&self) {
+        self.spawned.lock().as_mut().map(Spawned::reap);
+    }
+
     /// Returns false at once if another thread is joining it, or has.
     pub(super) fn join(&self, site: Site) -> bool {
         let spawned = self.spawned.lock().take();

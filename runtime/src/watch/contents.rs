@@ -24,6 +24,14 @@ impl Contents {
         Some(Self { bytes, len })
     }
 
+    /// These bytes after `part` is written `offset` bytes in.
+    pub(super) fn with(mut self, offset: usize, part: &Self) -> Self {
+        let own = self.bytes[..self.len].iter_mut().skip(offset);
+        own.zip(&part.bytes[..part.len])
+            .for_each(|(own, new)| *own = *new);
+        self
+    }
+
     /// Whether `part`, which starts `offset` bytes in, contradicts these bytes.
     pub(super) fn differ(&self, offset: usize, part: &Self) -> bool {
         let own = self.bytes[..self.len].iter().skip(offset);

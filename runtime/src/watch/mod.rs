@@ -30,13 +30,19 @@ pub struct Label {
     name: &'static str,
     /// Its address never belongs to anything else.
     is_static: bool,
+    /// It is reached through a pointer that a cell gave out.
+    in_cell: bool,
 }
 
 impl Label {
     /// See the fields.
     #[inline]
-    pub const fn new(name: &'static str, is_static: bool) -> Self {
-        Self { name, is_static }
+    pub const fn new(name: &'static str, is_static: bool, in_cell: bool) -> Self {
+        Self {
+            name,
+            is_static,
+            in_cell,
+        }
     }
 }
 
@@ -81,6 +87,18 @@ pub fn read<T: ?Sized>(label: Label, place: &T) -> &T {
     // SAFETY: the visit ends here, inside the borrow.
     unsafe { record(label, place, size_of_val(place), Touch::Read) };
     place
+}
+
+/// An element is about to be found. In a collection, unlike an array, that reads the header.
+#[inline]
+#[track_caller]
+pub fn indexed<T: ?Sized>(label: Label, place: &T) {
+    if ["alloc::", "std::collections::"]
+        .iter()
+        .any(|it| type_name::<T>().starts_with(it))
+    {
+        read(label, place);
+    }
 }
 
 /// A method is about to change the place, through whichever kind of borrow its type needs.

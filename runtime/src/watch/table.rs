@@ -64,9 +64,16 @@ impl Extent {
 /// One access, from before it happens until after.
 pub(super) struct Visit {
     variable: Arc<Var<()>>,
-    overlapping: Vec<(Arc<Var<()>>, Touch)>,
+    overlapping: Vec<Overlap>,
     /// The place, if this may write it.
     writes: Option<Extent>,
+}
+
+/// A whole or a part of the place that is accessed.
+struct Overlap {
+    extent: Extent,
+    variable: Arc<Var<()>>,
+    counts_as: Touch,
 }
 
 /// Whether this thread is recorded, or could be as a foreign thread.
@@ -113,8 +120,8 @@ impl Visit {
     /// Runs the access as one step.
     pub(super) fn step<R>(&self, site: Site, intent: Touch, f: impl FnOnce() -> (R, Touch)) -> R {
         let result = self.variable.step(site, intent, |()| f());
-        for (variable, touch) in &self.overlapping {
-            variable.note(site, *touch);
+        for overlap in &self.overlapping {
+            overlap.variable.note(site, overlap.counts_as);
         }
         result
     }
@@ -124,17 +131,28 @@ impl Visit {
         self.end(|_| None);
     }
 
-    fn end(&mut self, contents: impl FnOnce(Extent) -> Option<Contents>) {
+    /// Notes what a write has left. `contents` is asked only about the place and its parts.
+    fn end(&mut self, contents: impl Fn(Extent) -> Option<Contents>) {
         let Some(place) = self.writes.take() else {
             return;
         };
         let mut table = TABLE.lock();
+        let left = contents(place);
         if let Some(entry) = table
             .entry(place)
             .filter(|it| Arc::ptr_eq(&it.variable, &self.variable))
         {
             entry.writers -= 1;
-            entry.contents = contents(place).filter(|_| entry.writers == 0);
+            entry.contents = left.filter(|_| entry.writers == 0);
+        }
+        for &Overlap { extent, .. } in &self.overlapping {
+            if let Some(entry) = table.entry(extent).filter(|it| it.writers == 0) {
+                entry.contents = match place.contains(extent) {
+                    true => contents(extent),
+                    false => (entry.contents.zip(left))
+                        .map(|(whole, part)| whole.with(place.start - extent.start, &part)),
+                };
+            }
         }
     }
 }
@@ -157,6 +175,18 @@ impl Entry {
             contents: None,
             writers: 0,
         }
+    }
+
+    /// Whether one is written as a part of the other. Otherwise an overlap is likelier to be chance.
+    fn is_related_to(&self, other: Label) -> bool {
+        let letters = |label: Label| label.name.chars().filter(|c| !"(*)".contains(*c));
+        let nested = letters(self.label).zip(letters(other)).all(|(a, b)| a == b);
+        self.is_plain && (nested || self.label.is_static || other.is_static)
+    }
+
+    /// Whether a shared borrow of `whole` may leave it alone, as with the data inside a lock.
+    fn is_in_a_cell(&self, whole: Label) -> bool {
+        self.ty.starts_with("core::cell::") || self.label.in_cell && !whole.in_cell
     }
 
     /// Whether it is still the same object, given what is now `offset` bytes into it.
@@ -203,7 +233,7 @@ impl Table {
         label: Label,
         touch: Touch,
         now: Option<&Contents>,
-    ) -> Vec<(Arc<Var<()>>, Touch)> {
+    ) -> Vec<Overlap> {
         let mut found = Vec::new();
         let other_lengths = self
             .by_length
@@ -211,29 +241,33 @@ impl Table {
             .filter(|(len, _)| **len != place.len);
         for (&len, entries) in other_lengths.filter(|_| touch.access() == Access::Plain) {
             let starts = place.start.saturating_sub(len - 1)..place.start + place.len;
-            for (&start, entry) in entries.range_mut(starts) {
-                let other = Extent { start, len };
-                let counts_as = if other.contains(place) {
-                    (entry.lives_on(place.start - start, now)).then_some(Touch::Read(Access::Plain))
-                } else {
-                    // SAFETY: it lies within `place`, which the caller of `visit` vouches for.
-                    let now = || unsafe { Contents::at(start, len) };
-                    (place.contains(other) && entry.lives_on(0, now().as_ref())).then_some(touch)
-                };
-                if let Some(counts_as) =
-                    counts_as.filter(|_| entry.is_plain && related(label, entry.label))
-                {
-                    entry.contents.take_if(|_| touch.writes());
-                    found.push((Arc::clone(&entry.variable), counts_as));
-                }
+            let related = entries
+                .range_mut(starts)
+                .filter(|(_, it)| it.is_related_to(label));
+            for (&start, entry) in related {
+                let extent = Extent { start, len };
+                // SAFETY: it is called only for a part of `place`, which `visit` is given readable.
+                let part_now = || unsafe { Contents::at(start, len) };
+                let counts_as =
+                    if extent.contains(place) && entry.lives_on(place.start - start, now) {
+                        Touch::Read(Access::Plain)
+                    } else if place.contains(extent)
+                        && (touch.writes() || !entry.is_in_a_cell(label))
+                        && entry.lives_on(0, part_now().as_ref())
+                    {
+                        entry.contents.take_if(|_| touch.writes());
+                        touch
+                    } else {
+                        continue;
+                    };
+                let variable = Arc::clone(&entry.variable);
+                found.push(Overlap {
+                    extent,
+                    variable,
+                    counts_as,
+                });
             }
         }
         found
     }
-}
-
-/// Whether one place is written as a part of the other. Otherwise an overlap is likelier to be chance.
-fn related(a: Label, b: Label) -> bool {
-    let letters = |label: Label| label.name.chars().filter(|c| !"(*)".contains(*c));
-    a.is_static || b.is_static || letters(a).zip(letters(b)).all(|(a, b)| a == b)
 }

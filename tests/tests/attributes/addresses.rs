@@ -27,6 +27,10 @@ impl Counter {
         self.slots[slot] = 1;
     }
 
+    fn first(&mut self) {
+        std::hint::black_box(self.log[0]);
+    }
+
     fn clear(&mut self) {
         self.slots = [0; 2];
     }
@@ -55,6 +59,7 @@ fn races(first: fn(&mut Counter), second: fn(&mut Counter)) -> bool {
 fn one_object_races_with_itself() {
     assert!(races(Counter::count, Counter::count));
     assert!(races(Counter::append, Counter::append));
+    assert!(races(Counter::append, Counter::first));
     assert!(!races(Counter::count, Counter::append));
 }
 
@@ -77,6 +82,10 @@ fn a_new_object_at_an_old_address_is_new() {
     assert!(!races(Counter::append, |c| renewed(c).append()));
     assert!(!races(|c| c.fill(0), |c| renewed(c).fill(0)));
     assert!(!races(|c| c.fill(0), |c| renewed(c).clear()));
+    let clear_and_fill = |c: &mut Counter| (c.clear(), c.fill(0)).1;
+    assert!(!races(clear_and_fill, |c| renewed(c).clear()));
+    assert!(!races(clear_and_fill, |c| renewed(c).fill(0)));
+    assert!(races(clear_and_fill, |c| c.fill(1)));
 }
 
 #[test]
@@ -94,4 +103,27 @@ fn threads_that_each_have_their_own_do_not_race() {
         }
     });
     assert!(run.report().findings().is_empty(), "{}", run.report());
+}
+
+#[test]
+fn borrowing_a_lock_does_not_read_the_data_inside() {
+    #[derive(Default)]
+    struct Guarded(graintrace::sync::Mutex<()>, std::cell::UnsafeCell<u8>);
+    unsafe impl Sync for Guarded {}
+    impl Guarded {
+        fn enter(&self) -> impl Sized {
+            self.0.lock()
+        }
+    }
+    #[trace_accesses(watch(*guarded))]
+    fn bump(guarded: &Guarded) {
+        let _section = guarded.enter();
+        unsafe { *guarded.1.get() += 1 };
+    }
+    let ((), run) = record(|| {
+        let guarded = Guarded::default();
+        bump(&guarded);
+        thread::scope(|s| drop((s.spawn(|| bump(&guarded)), bump(&guarded))));
+    });
+    assert!(!run.report().has_errors(), "{}", run.report());
 }

@@ -8,7 +8,14 @@ use std::task::{Context, Poll, Waker};
 
 use graintrace::{Location, Op, Region, Shared, record, thread, trace_accesses};
 
-use crate::steps_of;
+/// A run's events, as `op object`.
+fn steps_of(program: impl FnOnce()) -> Vec<String> {
+    let steps = graintrace_tests::recording::steps(&record(program).1);
+    steps
+        .iter()
+        .map(|step| step.trim_start_matches("main ").to_owned())
+        .collect()
+}
 
 /// Pending once.
 fn pause() -> impl Future<Output = ()> + Send {

@@ -1,6 +1,7 @@
 //! What each use of a watched place is recorded as.
 
 #![allow(static_mut_refs, clippy::undocumented_unsafe_blocks)] // Each test has its own statics.
+#![allow(clippy::deref_addrof)]
 
 use std::cell::{Cell, UnsafeCell};
 use std::fmt::Write;
@@ -13,9 +14,26 @@ use graintrace::{Access, Kind, Location, MemoryOrder, Op, record, thread, trace_
 
 /// The accesses that `program` makes, as `op object`, joined by commas.
 fn accesses(program: impl FnOnce()) -> String {
-    let mut steps = crate::steps_of(program);
-    steps.retain(|step| !step.starts_with("enter") && !step.starts_with("exit"));
-    steps.join(", ")
+    let ((), run) = record(program);
+    let accesses = run
+        .events()
+        .iter()
+        .filter(|event| event.op.access().is_some());
+    let steps = accesses.map(|event| {
+        let Location::Source { line, .. } = run.location(event.site) else {
+            panic!("an access has no location");
+        };
+        let source = include_str!("watch.rs")
+            .lines()
+            .nth(line as usize - 1)
+            .unwrap();
+        assert!(
+            !source.contains("#["),
+            "an access is placed at the attribute"
+        );
+        graintrace_tests::recording::describe(&run, event).replacen("main ", "", 1)
+    });
+    steps.collect::<Vec<_>>().join(", ")
 }
 
 #[test]
@@ -156,6 +174,20 @@ fn a_local_variable() {
 }
 
 #[test]
+fn a_reference_stands_for_its_target() {
+    #[trace_accesses(watch(list))]
+    fn uses(list: &mut Vec<u8>) {
+        list.push(1);
+        list.first_chunk::<1>();
+        assert_eq!(list.len(), 1);
+    }
+    assert_eq!(
+        accesses(|| uses(&mut Vec::new())),
+        "rmw *list, read *list, read *list"
+    );
+}
+
+#[test]
 fn raw_pointers() {
     #[trace_accesses(watch(*p))]
     unsafe fn target(p: *mut u32) {
@@ -277,4 +309,37 @@ fn a_watched_flag_orders_watched_data() {
             "{report}"
         );
     }
+}
+
+#[test]
+fn the_type_decides_what_an_ambiguous_method_does() {
+    const ORDER: Ordering = SeqCst;
+    struct Parts {
+        count: Arc<AtomicUsize>,
+        pair: [u8; 2],
+        target: *mut u8,
+        lock: std::sync::RwLock<()>,
+        next: Box<dyn FnMut() -> usize>,
+    }
+    #[trace_accesses(watch(self.count, self.pair, self.target, self.lock, self.next))]
+    impl Parts {
+        unsafe fn uses(&mut self) {
+            self.count.store(1, ORDER);
+            self.pair.swap((self.next)(), 1);
+            unsafe { self.target.write(1) };
+            drop(self.lock.read());
+        }
+    }
+    let mut byte = 0;
+    let mut parts = Parts {
+        count: Arc::default(),
+        pair: [1, 2],
+        target: &raw mut byte,
+        lock: ().into(),
+        next: Box::new(|| 0),
+    };
+    assert_eq!(
+        accesses(|| unsafe { parts.uses() }),
+        "write self.count, read self.next, rmw self.pair, write *self.target, read self.target, read self.lock"
+    );
 }

@@ -107,6 +107,20 @@ fn no_writer_gets_inside_an_upgrade_or_a_downgrade() {
 }
 
 #[test]
+fn a_long_scope_still_joins_the_threads_that_it_has_freed() {
+    let (total, run) = graintrace::record(|| {
+        let counts: Vec<_> = (0..600).map(|_| graintrace::Shared::new(0)).collect();
+        thread::scope(|s| {
+            counts
+                .iter()
+                .for_each(|count| drop(s.spawn(|| count.set(1))))
+        });
+        counts.iter().map(|count| count.get()).sum::<u32>()
+    });
+    assert_eq!((total, run.report().findings().len()), (600, 0));
+}
+
+#[test]
 fn a_long_backlog_is_freed_without_deep_recursion() {
     let (sender, receiver) = mpsc::channel();
     let queue = graintrace::crossbeam::queue::SegQueue::new();
