@@ -27,8 +27,10 @@ const FEW_CELLS: usize = 64;
 
 pub(super) struct Cuts {
     level: Level,
-    /// None dominates another.
     states: Vec<State>,
+    /// How many were left when dominated ones were last dropped, and the events since.
+    pruned_to: usize,
+    unpruned: usize,
     slots: HashMap<Subject, Slot>,
     /// By cell.
     subjects: Vec<Subject>,
@@ -40,6 +42,8 @@ impl Cuts {
         Self {
             level,
             states: vec![State::default()],
+            pruned_to: 1,
+            unpruned: 0,
             slots: HashMap::default(),
             subjects: Vec::new(),
             compact_at: FEW_CELLS,
@@ -78,7 +82,9 @@ impl Cuts {
     }
 
     /// Puts the event on each side that each state allows. Says whether a state is now settled.
-    pub(super) fn advance(&mut self, step: &Step) -> bool {
+    ///
+    /// If more than `max_states` are left, none of them dominates another.
+    pub(super) fn advance(&mut self, step: &Step, max_states: usize) -> bool {
         let level = self.level;
         let mut branches = Vec::new();
         self.states.retain_mut(|state| {
@@ -100,7 +106,14 @@ impl Cuts {
         if (self.states.iter()).any(|state| state.changed && state.is_settled()) {
             return true;
         }
-        self.drop_dominated();
+        // Comparing costs the square of their number, so it waits until that has grown by a part.
+        self.unpruned += 1;
+        let count = self.states.len();
+        if count > max_states.min(self.pruned_to + self.pruned_to / 4) || self.unpruned >= 4 * count
+        {
+            self.drop_dominated();
+            (self.pruned_to, self.unpruned) = (self.states.len(), 0);
+        }
         if self.subjects.len() >= self.compact_at {
             self.compact();
         }

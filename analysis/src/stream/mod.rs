@@ -165,7 +165,7 @@ impl Monitor {
             action: effect.action(event, cuts),
             ends,
         };
-        if cuts.advance(&step) {
+        if cuts.advance(&step, self.max_states) {
             self.status = Status::Decided(Verdict::Concurrent);
             return Ok(());
         }

@@ -14,6 +14,8 @@
 //!
 //! A section is a block too, but what it forbids to later acquires is kept in its lock's cell.
 
+use std::mem::replace;
+
 use crate::{Level, Mode};
 
 /// An index into a state's bytes.
@@ -120,6 +122,8 @@ pub(super) struct State {
     words: Vec<[u8; 8]>,
     /// The ends that have had a late event, or [`REVERSED`].
     progress: u8,
+    /// The side of the latest event.
+    is_in_late_stretch: bool,
     /// Whether it has changed since it was last compared with the others.
     pub(super) changed: bool,
 }
@@ -232,12 +236,12 @@ impl State {
         );
         step.ends.0 & !self.progress != 0
             || level != Level::Trace && starts_block
-            || level == Level::Grain && self.any_has(INTACT)
+            || level == Level::Grain && self.is_in_late_stretch && self.any_has(INTACT)
     }
 
     #[inline]
     pub(super) fn take_early(&mut self, step: &Step, level: Level) {
-        if level == Level::Grain {
+        if level == Level::Grain && replace(&mut self.is_in_late_stretch, false) {
             self.end_stretch(|word| word & !in_every_cell(INTACT));
         }
         if self.progress & step.ends.opposite() != 0 {
@@ -259,7 +263,7 @@ impl State {
 
     #[inline]
     pub(super) fn take_late(&mut self, step: &Step, level: Level) {
-        if level == Level::Grain {
+        if level == Level::Grain && !replace(&mut self.is_in_late_stretch, true) {
             const _: () = assert!(NO_LATE_READ >> 1 == NO_EARLY_READ);
             self.end_stretch(|word| word | (word & in_every_cell(NO_LATE_READ)) >> 1);
         }

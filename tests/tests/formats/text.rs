@@ -68,6 +68,13 @@ fn wide_encodings_are_read_with_or_without_a_mark() {
 }
 
 #[test]
+fn a_file_that_turns_to_utf_16_part_way_is_refused() {
+    let appended = CLEAN.encode_utf16().flat_map(u16::to_le_bytes);
+    let error = read(Vec::from_iter("T0|w(x)\n".bytes().chain(appended))).unwrap_err();
+    assert_eq!(error, "in: line 2: a NUL byte, which STD text never has");
+}
+
+#[test]
 fn windows_1252_is_read_with_a_warning() {
     let bytes = Vec::from_iter(CLEAN.chars().map(|c| c as u8));
     let warning = "line 1 is not UTF-8, so it is read as Windows-1252: `T1|w(café)|1`";

@@ -13,7 +13,7 @@ struct Wide {
 }
 
 impl Wide {
-    /// Told by a byte-order mark, or else by a start that is largely ASCII. A RapidBin header is
+    /// Told by a byte-order mark, or else by a start in ASCII. A RapidBin header is
     /// neither: it has a whole unit of zeros in its count of events.
     fn of(head: &[u8]) -> Option<Self> {
         let candidates = [(4, false), (4, true), (2, false), (2, true)];
@@ -26,7 +26,8 @@ impl Wide {
             let is_ascii = |&unit: &u32| matches!(unit, 9 | 10 | 13 | 32..127);
             let is_text = |unit: u32| is_ascii(&unit) || (0xa0..=0x10_ffff).contains(&unit);
             let ascii = wide.units(head).filter(is_ascii).count();
-            ascii >= 3 && wide.units(head).all(is_text)
+            let starts_so = wide.units(head).next().as_ref().is_some_and(is_ascii);
+            starts_so && ascii >= 3 && wide.units(head).all(is_text)
         };
         let marked = candidates.into_iter().find(has_mark);
         marked.or_else(|| candidates.into_iter().find(is_plausible))
