@@ -56,10 +56,10 @@ const fn in_every_cell(bits: u8) -> u64 {
     u64::from_le_bytes([bits; 8])
 }
 
-/// Whether a cell keeps this value while no event touches it.
+/// Whether a cell with this value can be left out of a state until an event touches it. The end
+/// of a stretch changes some values, and [`State::is_settled`] must see every passed block.
 pub(super) fn is_at_rest(value: u8, level: Level) -> bool {
-    level != Level::Grain
-        || value & INTACT == 0 && (value & NO_LATE_READ == 0 || value & NO_EARLY_READ != 0)
+    value & NO_LATE_READ == 0 && (level != Level::Grain || value & INTACT == 0)
 }
 
 /// Which ends of the query an event belongs to.

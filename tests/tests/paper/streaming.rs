@@ -146,6 +146,18 @@ fn a_concurrent_verdict_waits_for_the_end_of_the_run() {
 }
 
 #[test]
+fn a_passed_block_is_not_forgotten_among_many_variables() {
+    let reads = String::from_iter((0..200).map(|number| format!("T1|r(y{number}) ")));
+    let events = format!("T1|w(x) T2|w(x) {reads} T1|w(z) T1|r(x)");
+    assert_eq!(
+        stream_text(&events, "1", "2").unwrap().verdict(),
+        Verdict::Ordered
+    );
+    let events = format!("T1|w(a) T2|w(x) T3|w(x) T3|w(a) {reads} T2|r(a) T2|r(x)");
+    assert_agrees_with_the_index(&run_of(&events), pairs(&run_of(&events)).take(6));
+}
+
+#[test]
 fn past_the_cap_the_verdict_is_unknown() {
     let run = run_of("T1|w(a) T2|w(b) T3|w(c) T1|w(x) T2|w(x)");
     let mut monitor = Monitor::between_events(4, 5, Level::Scattered)
