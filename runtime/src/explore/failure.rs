@@ -4,8 +4,9 @@ use std::any::Any;
 use std::fmt::{self, Write};
 use std::time::Duration;
 
+use foldhash::{HashMap, HashSet};
 use graintrace_analysis::internal::{self, Printable, counted};
-use graintrace_analysis::{EventId, Mode, Op, Run, ThreadId};
+use graintrace_analysis::{Access, Event, EventId, Mode, Op, Run, ThreadId};
 
 use super::step::{Kind, Step};
 use super::world::World;
@@ -15,7 +16,7 @@ use crate::rt::ThreadNo;
 const MOST_SHOWN: usize = 120;
 
 /// Of an execution that never ends, only the last turns are of interest.
-const SHOWN_IF_ENDLESS: usize = 12;
+const SHOWN_IF_ENDLESS: usize = 8;
 
 /// What a thread that is not ours to schedule means, for every message that mentions one.
 pub(super) const FOREIGN_HELP: &str = "a thread that was not started through `graintrace::thread` \
@@ -238,7 +239,13 @@ impl Scene<'_> {
         let names = |threads: &mut dyn Iterator<Item = usize>| {
             Vec::from_iter(threads.map(|other| self.name(other))).join(" and ")
         };
-        let object = (request.object).map(|it| world.objects[it].name.to_string());
+        // The run has the name that tells it from others made on the same line.
+        let id = ThreadId::from_index(world.threads[thread].number.0 as usize);
+        let last = self.run.events().iter().rfind(|event| event.thread == id);
+        let object = match last.map(|event| event.op) {
+            Some(Op::Request(lock, _)) => Some(self.run.lock_name(lock).to_owned()),
+            _ => (request.object).map(|it| world.objects[it].name.to_string()),
+        };
         let object = Printable(object.as_deref().unwrap_or_default());
         let holders = names(&mut world.lock_holders(thread));
         let what = match request.kind {
@@ -295,16 +302,42 @@ impl fmt::Display for Failure {
             Symptom::Endless => SHOWN_IF_ENDLESS,
             _ => MOST_SHOWN,
         };
-        let skipped = self.run.len().saturating_sub(shown);
+        let events = telling_events(&self.run);
+        let skipped = events.len().saturating_sub(shown);
         if skipped > 0 {
             writeln!(f, "  ({} not shown)", counted(skipped, "earlier event"))?;
         }
-        let steps = internal::steps(
-            &self.run,
-            (skipped..self.run.len()).map(EventId::from_index),
-        );
+        let steps = internal::steps(&self.run, events[skipped..].iter().copied());
         steps.lines().try_for_each(|line| writeln!(f, "  {line}"))
     }
+}
+
+/// All but a primitive's bookkeeping that no other thread saw, where its call is shown anyway.
+fn telling_events(run: &Run) -> Vec<EventId> {
+    let hidden = |event: &Event| match event.op.access() {
+        Some((variable, Access::Hidden)) => Some(variable),
+        _ => None,
+    };
+    let (mut shown_sites, mut users) = (HashSet::default(), HashMap::default());
+    for event in run.events() {
+        match hidden(event) {
+            Some(variable) => {
+                let only_user = users.entry(variable).or_insert(Some(event.thread));
+                only_user.take_if(|user| *user != event.thread);
+            }
+            None if matches!(event.op, Op::Send(_) | Op::Recv(_) | Op::Drop(_)) => {}
+            None => {
+                shown_sites.insert(event.site);
+            }
+        }
+    }
+    let is_noise = |event: &Event| {
+        hidden(event).is_some_and(|it| users[&it].is_some() && shown_sites.contains(&event.site))
+    };
+    run.iter()
+        .filter(|(_, event)| !is_noise(event))
+        .map(|(id, _)| id)
+        .collect()
 }
 
 /// What to say of objects that carry something from one execution into the next.

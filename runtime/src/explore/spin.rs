@@ -8,7 +8,8 @@
 
 use foldhash::HashMap;
 
-use super::step::Step;
+use super::step::{Kind, Step};
+use super::world::Object;
 use crate::rt::Site;
 
 /// A thread that takes this many steps in a row, or pauses this often, has had its share.
@@ -17,6 +18,9 @@ const MOST_PAUSES: usize = 100;
 
 /// One turn may still be useful, as when a loop has just emptied a queue.
 const IDLE_TURNS: u32 = 2;
+
+/// Beyond this many, the objects that a loop has touched only once are forgotten.
+const MOST_VISITS: usize = 256;
 
 /// The operations of the spin loops found so far: a site, and whether it writes.
 #[derive(Default)]
@@ -32,9 +36,9 @@ impl Spins {
         let known = self.0.len();
         let mut counts = HashMap::default();
         for step in &stint[stint.len() / 2..] {
-            let count = counts
-                .entry((step.site, step.object, step.wrote))
-                .or_insert(0);
+            // A timed wait makes itself a new object in each turn.
+            let object = step.object.filter(|_| step.kind != Kind::Hidden);
+            let count = counts.entry((step.site, object, step.wrote)).or_insert(0);
             *count += 1;
             if *count > IDLE_TURNS && !self.contains(step) {
                 self.0.push((step.site, step.wrote));
@@ -70,17 +74,21 @@ impl Stint {
     }
 }
 
+/// Where a step is taken, of what kind, and on which object.
+pub(super) type Spot = (Site, Kind, Option<usize>);
+
 /// What a thread has done since its last step outside a spin loop.
 #[derive(Default)]
 pub(super) struct Streak(Vec<Visit>);
 
 struct Visit {
-    site: Site,
-    object: Option<usize>,
+    spot: Spot,
     /// How much news the object had had at the thread's last step.
     news: u32,
-    /// How often since there last was news.
+    /// How often since there last was news of any object.
     turns: u32,
+    /// How much news the object had had at the last visit, and how many visits found it so.
+    found: (u32, u32),
 }
 
 impl Streak {
@@ -88,48 +96,46 @@ impl Streak {
         self.0.clear();
     }
 
-    fn has_news(&self, news: impl Fn(Option<usize>) -> u32) -> bool {
-        self.0.iter().any(|visit| visit.news != news(visit.object))
-    }
-
-    fn find(&self, site: Site, object: Option<usize>) -> Option<usize> {
-        (self.0.iter()).position(|visit| visit.object == object && visit.site == site)
+    fn has_news(&self, objects: &[Object]) -> bool {
+        (self.0.iter()).any(|visit| visit.news != news(objects, visit.spot))
     }
 
     /// Whether a step here would only go round again.
-    pub(super) fn is_idle(
-        &self,
-        site: Site,
-        object: Option<usize>,
-        news: impl Fn(Option<usize>) -> u32,
-    ) -> bool {
-        self.find(site, object)
-            .is_some_and(|at| self.0[at].turns >= IDLE_TURNS)
-            && !self.has_news(news)
+    pub(super) fn is_idle(&self, spot: Spot, objects: &[Object]) -> bool {
+        let is_worn = |visit: &Visit| visit.turns >= IDLE_TURNS && visit.spot == spot;
+        self.0.iter().any(is_worn) && !self.has_news(objects)
     }
 
     /// Adds a step of a spin loop, and returns its [`waited_at`](Step::waited_at).
-    pub(super) fn extend(
-        &mut self,
-        step: &Step,
-        news: impl Fn(Option<usize>) -> u32,
-    ) -> Option<u32> {
-        let at = self.find(step.site, step.object).unwrap_or_else(|| {
-            self.0.push(Visit {
-                site: step.site,
-                object: step.object,
-                news: news(step.object),
-                turns: 0,
-            });
-            self.0.len() - 1
-        });
-        let waited_at = (self.0[at].turns >= IDLE_TURNS).then_some(self.0[at].news);
-        if self.has_news(&news) {
+    pub(super) fn extend(&mut self, step: &Step, objects: &[Object]) -> Option<u32> {
+        if self.has_news(objects) {
             for visit in &mut self.0 {
-                (visit.news, visit.turns) = (news(visit.object), 0);
+                (visit.news, visit.turns) = (news(objects, visit.spot), 0);
             }
         }
-        self.0[at].turns += 1;
-        waited_at
+        let visit = self.visit((step.site, step.kind, step.object), step.news);
+        let (level, visits) = visit.found;
+        visit.found = (step.news, if level == step.news { visits + 1 } else { 1 });
+        visit.turns += 1;
+        (visits >= IDLE_TURNS).then_some(level)
     }
+
+    fn visit(&mut self, spot: Spot, news: u32) -> &mut Visit {
+        if let Some(at) = self.0.iter().position(|visit| visit.spot == spot) {
+            return &mut self.0[at];
+        }
+        if self.0.len() >= MOST_VISITS {
+            self.0.retain(|visit| visit.turns > 1);
+        }
+        self.0.push_mut(Visit {
+            spot,
+            news,
+            turns: 0,
+            found: (news, 0),
+        })
+    }
+}
+
+fn news(objects: &[Object], (_, _, object): Spot) -> u32 {
+    object.map_or(0, |object| objects[object].news)
 }

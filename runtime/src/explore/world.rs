@@ -75,9 +75,18 @@ pub(super) struct Object {
     /// Whether its value, or a lock's data, has been written.
     pub(super) is_changed: bool,
     pub(super) holders: Vec<(usize, Mode)>,
-    news: u32,
-    last_write: Option<usize>,
+    pub(super) news: u32,
+    pub(super) last_write: Option<usize>,
     is_hidden: bool,
+}
+
+impl Object {
+    /// Whether a writer holds it.
+    pub(super) fn is_locked(&self) -> bool {
+        self.holders
+            .iter()
+            .any(|&(_, mode)| mode == Mode::Exclusive)
+    }
 }
 
 /// What an execution has shown, other than a failure.
@@ -99,6 +108,8 @@ pub(super) struct Signs {
 pub(super) struct World {
     pub(super) lore: Lore,
     pub(super) threads: Vec<Thread>,
+    /// How many threads have been joined.
+    pub(super) joined: usize,
     pub(super) objects: Vec<Object>,
     pub(super) steps: Vec<Step>,
     pub(super) stalls: Vec<Stall>,
@@ -124,6 +135,7 @@ impl World {
         let mut world = World {
             lore,
             threads: Vec::new(),
+            joined: 0,
             objects: Vec::new(),
             steps: Vec::with_capacity(48),
             stalls: Vec::new(),
@@ -257,16 +269,14 @@ impl World {
             Kind::Start => Some(thread),
             _ => request.joins,
         };
-        let holders = request
-            .object
-            .map_or(&[][..], |it| &self.objects[it].holders);
+        self.joined += usize::from(request.joins.is_some());
         self.steps.push(Step {
             thread: self.threads[thread].lineage,
             kind,
             site: request.site,
             object: request.object,
             wrote: false,
-            locked: holders.iter().any(|&(_, mode)| mode == Mode::Exclusive),
+            locked: (request.object).is_some_and(|it| self.objects[it].is_locked()),
             after: after.and_then(|other| self.threads[other].last_step),
             events_before: self.threads[thread].events,
             news: 0,
@@ -363,7 +373,7 @@ impl World {
         }
         let streak = &mut self.threads[thread].streak;
         match spins {
-            true => step.waited_at = streak.extend(step, |object| news(&self.objects, object)),
+            true => step.waited_at = streak.extend(step, &self.objects),
             false => streak.end(),
         }
     }
@@ -373,9 +383,8 @@ impl World {
         let Thread {
             request, streak, ..
         } = &self.threads[thread];
-        (request.as_ref()).is_some_and(|request| {
-            streak.is_idle(request.site, request.object, |it| news(&self.objects, it))
-        })
+        let spot = (request.as_ref()).and_then(|it| Some((it.site, it.kind?, it.object)));
+        spot.is_some_and(|spot| streak.is_idle(spot, &self.objects))
     }
 
     pub(super) fn thread_of(&self, lineage: Lineage) -> Option<usize> {
@@ -402,10 +411,6 @@ impl World {
         self.lore.statics.remember(&self.objects);
         std::mem::take(&mut self.lore)
     }
-}
-
-fn news(objects: &[Object], object: Option<usize>) -> u32 {
-    object.map_or(0, |object| objects[object].news)
 }
 
 fn kind_of(step: rt::Step) -> Option<Kind> {

@@ -1,17 +1,21 @@
 //! `check` and loom models.
 
-mod both;
 mod bugs;
 mod check;
+mod failures;
 mod generated;
 mod loom;
+mod primitives;
 mod replay;
+mod results;
+mod spins;
 
 use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use graintrace::Exploration;
+use graintrace::{Checker, Exploration};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Backend {
@@ -35,6 +39,21 @@ impl Backend {
         message_of(|| self.explore(program))
     }
 
+    /// The message, under limits that a program which hangs soon meets.
+    fn hang(self, program: impl Fn() + Send + Sync + 'static) -> String {
+        let (steps, patience) = (6_000, Duration::from_secs(2));
+        message_of(|| match self {
+            Backend::Check => Checker::new()
+                .steps(steps)
+                .patience(patience)
+                .check(program),
+            Backend::Loom => loom_builder()
+                .steps(steps)
+                .patience(patience)
+                .check(program),
+        })
+    }
+
     /// Everything that the program returns.
     fn outcomes<T: Ord + Send + 'static>(
         self,
@@ -48,6 +67,20 @@ impl Backend {
         });
         let outcomes = std::mem::take(&mut *outcomes.lock().unwrap());
         (outcomes, exploration)
+    }
+}
+
+/// Asserts that both back ends see exactly these outcomes, and claim to have seen all.
+#[track_caller]
+fn assert_outcomes<T: Ord + Clone + Send + std::fmt::Debug + 'static>(
+    expected: &[T],
+    program: fn() -> T,
+) {
+    for backend in BACKENDS {
+        let (outcomes, exploration) = backend.outcomes(program);
+        assert_eq!(outcomes, expected.iter().cloned().collect(), "{backend:?}");
+        assert!(exploration.is_complete(), "{backend:?}: {exploration}");
+        println!("{backend:?}: {exploration}");
     }
 }
 

@@ -33,6 +33,15 @@ impl Sleeper {
 /// The search for a schedule ran out of budget.
 pub(super) struct Undecided;
 
+/// How much of the execution that suggested a change is run again before a read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum History {
+    /// Only what the read and its new source are known to depend on.
+    Least,
+    /// All that does not depend on the read, in case something untracked matters.
+    Most,
+}
+
 pub(super) struct Plan {
     pub(super) script: Script,
     /// The steps that all executions of the alternative share.
@@ -51,17 +60,23 @@ impl Plan {
         choice: &Choice,
         seen: &Seen,
         change: Change,
+        history: History,
         known: &Known,
     ) -> Result<Option<Plan>, Undecided> {
         let graph = &seen.graph;
         let Some(at) = graph.next(&choice.prefix, choice.thread) else {
             return Ok(None);
         };
-        match change {
-            Change::See(write) => reread(choice, graph, &[at], write, known),
-            Change::Overtake(rival) => reread(choice, graph, &[rival, at], graph.source(at), known),
-            Change::Defer(rival) => Ok(defer(choice, seen, at, rival, known)),
-        }
+        let (readers, source) = match change {
+            Change::See(write) => (vec![at], write),
+            Change::Overtake(rival) => (vec![rival, at], graph.source(at)),
+            Change::Defer(rival) => return Ok(defer(choice, seen, at, rival, known)),
+        };
+        let settled = match history {
+            History::Least => graph.joined(&choice.prefix, &[source, graph.previous(readers[0])]),
+            History::Most => independent_of(seen, at),
+        };
+        reread(choice, graph, settled, &readers, source, known)
     }
 
     /// The step that went the other way than the plan needs, so that the change cannot happen.
@@ -94,6 +109,7 @@ fn still_asleep(
 fn reread(
     choice: &Choice,
     graph: &Graph,
+    mut settled: Prefix,
     readers: &[usize],
     source: Option<usize>,
     known: &Known,
@@ -104,7 +120,6 @@ fn reread(
         Kind::Exchange => known.exchange_wrote.get(&first_id).copied(),
         kind => Some(kind == Kind::Update),
     };
-    let mut settled = graph.joined(&choice.prefix, &[source, graph.previous(first)]);
     let kept = graph.members(&settled);
     // A schedule with room for a write also suits a step that turns out only to read.
     for room in [true, false] {

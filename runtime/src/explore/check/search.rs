@@ -126,6 +126,7 @@ impl<'a> Search<'a> {
         // Threads talk through something untracked. Go on from wherever that has led.
         self.strayed += 1;
         self.tree.plant(passed.seen, passed.script.len());
+        self.tree.retry(attempt);
         Ok(None)
     }
 

@@ -25,7 +25,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::alternatives::{self, Change};
 use super::graph::{Graph, Prefix};
-use super::plan::{Plan, Sleeper};
+use super::plan::{History, Plan, Sleeper};
 use crate::explore::step::{Kind, Lineage, Stall, mix};
 
 /// Up to this many waiting alternatives, those with the fewest changes go first, since most bugs
@@ -84,6 +84,7 @@ struct Alternative {
     place: Place,
     seen: Rc<Seen>,
     change: Change,
+    history: History,
 }
 
 /// An alternative with a schedule that leads to it.
@@ -130,9 +131,25 @@ impl Tree {
         if choice.deferred.get() {
             return None;
         }
-        let plan = Plan::new(choice, &alternative.seen, alternative.change, &self.known);
+        let Alternative {
+            seen,
+            change,
+            history,
+            ..
+        } = &alternative;
+        let plan = Plan::new(choice, seen, *change, *history, &self.known);
         let plan = plan.inspect_err(|_| self.undecided += 1).ok()??;
         Some(Attempt { alternative, plan })
+    }
+
+    /// Gives an attempt that went astray one more chance, with less of its origin left out.
+    pub(super) fn retry(&mut self, attempt: Attempt) {
+        let mut alternative = attempt.alternative;
+        if alternative.history == History::Least && !matches!(alternative.change, Change::Defer(_))
+        {
+            alternative.history = History::Most;
+            self.waiting.push_back(alternative);
+        }
     }
 
     /// Adds an execution that no choice led to. Its first `settled` steps get no alternatives.
@@ -209,6 +226,7 @@ impl Tree {
                     place,
                     seen,
                     change,
+                    history: History::Least,
                 });
             }
         });

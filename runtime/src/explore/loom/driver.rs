@@ -167,17 +167,26 @@ impl Driver {
         Err(self.ask(world, thread, |_| Cue::Park))
     }
 
+    /// The object whose gate the thread must pass, if its step could be put before another's.
     fn gated_object(&mut self, world: &World, thread: usize) -> Option<usize> {
         let request = world.request(thread)?;
-        match request.kind? {
+        let object = request.object?;
+        let is_needless = match request.kind? {
+            // Loom knows nothing of our joins, and would try to undo them.
+            _ if world.joined + 1 == world.threads.len() => true,
             Kind::Acquire(_, Wait::Try) if !self.gates_releases => {
                 (self.gates_releases, self.is_stale) = (true, true);
+                false
             }
-            Kind::Release(_) if !self.gates_releases => return None,
-            _ => {}
-        }
+            Kind::Release(_) => !self.gates_releases,
+            // It will meet the holder's acquire at the gate when it is woken.
+            Kind::Acquire(..) => !self.gates_releases && world.objects[object].is_locked(),
+            // It has been blocked from the start.
+            Kind::Hidden => world.objects[object].last_write.is_none() && !world.can_go(thread),
+            _ => false,
+        };
         // Coroutines share one flag for it, so any other would seem to be panicking too.
-        request.object.filter(|_| !std::thread::panicking())
+        (!is_needless && !std::thread::panicking()).then_some(object)
     }
 
     fn gate(&mut self, object: usize) -> Rc<loom::sync::Mutex<()>> {
