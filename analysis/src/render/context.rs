@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use foldhash::HashMap;
 
-use crate::{Access, Event, EventId, LabelId, LockId, Mode, Op, Region, Run, VariableId};
+use crate::{Access, Event, EventId, LabelId, LockId, Mode, Op, Region, Run};
 
 /// A lock that a thread holds.
 #[derive(Clone, Copy, Debug)]
@@ -25,8 +25,9 @@ pub(super) struct Standing {
     calls: Vec<(LabelId, Region)>,
     /// The acquire and the release of the last section that it closed.
     pub(super) last_section: Option<[EventId; 2]>,
-    /// Its last atomic read, and the write that this saw. Only a [`Context`] fills it in.
-    pub(super) last_load: Option<(EventId, Option<EventId>)>,
+    /// The last write of another thread that it saw through an atomic or a primitive, and the read
+    /// that did. Only a [`Context`] fills it in.
+    pub(super) last_hand_over: Option<[EventId; 2]>,
 }
 
 impl Standing {
@@ -90,8 +91,8 @@ pub(super) struct Context<'a> {
     standings: HashMap<EventId, Standing>,
     releases: HashMap<EventId, EventId>,
     accesses: Vec<Option<Box<Accesses>>>,
-    /// While gathering: the last write of each atomic.
-    last_stores: HashMap<VariableId, EventId>,
+    /// While gathering: the last write of each variable that synchronises.
+    last_stores: Vec<Option<EventId>>,
 }
 
 impl<'a> Context<'a> {
@@ -103,7 +104,7 @@ impl<'a> Context<'a> {
             run,
             standings: HashMap::default(),
             releases: HashMap::default(),
-            last_stores: HashMap::default(),
+            last_stores: vec![None; run.variables().len()],
             accesses: run.variables().map(|_| None).collect(),
         };
         let mut threads: Vec<Option<Standing>> = vec![None; run.threads().len()];
@@ -132,8 +133,8 @@ impl<'a> Context<'a> {
             accesses.reads.extend(event.op.reads().then_some(id));
             accesses.writes.extend(event.op.writes().then_some(id));
         }
-        if is_atomic(access) && event.op.writes() {
-            self.last_stores.insert(variable, id);
+        if synchronises(access) && event.op.writes() {
+            self.last_stores[variable.index()] = Some(id);
         }
     }
 
@@ -142,11 +143,11 @@ impl<'a> Context<'a> {
         if is_chosen {
             self.standings.insert(id, standing.clone());
         }
-        if let Some((variable, access)) = op.access()
-            && is_atomic(access)
-            && op.reads()
+        if let Some((variable, _)) = op.access().filter(|_| op.reads())
+            && let Some(store) = self.last_stores[variable.index()]
+            && self.run[store].thread != self.run[id].thread
         {
-            standing.last_load = Some((id, self.last_stores.get(&variable).copied()));
+            standing.last_hand_over = Some([store, id]);
         }
         if let Some(closed) = standing.advance(id, op)
             && (closed.is_watched || is_chosen)
@@ -214,6 +215,6 @@ impl<'a> Context<'a> {
     }
 }
 
-fn is_atomic(access: Access) -> bool {
-    matches!(access, Access::Atomic(_) | Access::CompareExchange(_))
+fn synchronises(access: Access) -> bool {
+    !matches!(access, Access::Plain | Access::Owned)
 }

@@ -28,18 +28,32 @@ pub(super) struct Place<'a> {
 
 impl<'a> Place<'a> {
     pub(super) fn of(run: &'a Run, event: EventId) -> Option<Self> {
-        let (file, line, column) = match run.location(run[event].site) {
-            Location::Source { file, line, column } => (file, line, column),
-            Location::Text(text) => {
-                let numbered = |text: &'a str| {
-                    let (rest, number) = text.rsplit_once(':')?;
-                    Some((rest, number.parse::<u32>().ok()?))
-                };
-                let (rest, last) = numbered(text)?;
-                numbered(rest).map_or((rest, last, 0), |(file, line)| (file, line, last))
-            }
-            Location::Unknown | Location::Number(_) => return None,
+        match run.location(run[event].site) {
+            Location::Source { file, line, column } => Self::new(file, line, column),
+            Location::Text(text) => Self::parse(text),
+            Location::Unknown | Location::Number(_) => None,
+        }
+    }
+
+    /// The line that made an object, if the object is called after it.
+    pub(super) fn of_birth(name: &'a str) -> Option<Self> {
+        Self::parse(name.rsplit_once('#').map_or(name, |(stem, _)| stem))
+    }
+
+    /// Reads `FILE:LINE` or `FILE:LINE:COLUMN`.
+    fn parse(text: &'a str) -> Option<Self> {
+        let numbered = |text: &'a str| {
+            let (rest, number) = text.rsplit_once(':')?;
+            Some((rest, number.parse().ok()?))
         };
+        let (rest, last) = numbered(text)?;
+        match numbered(rest) {
+            Some((file, line)) => Self::new(file, line, last),
+            None => Self::new(rest, last, 0),
+        }
+    }
+
+    fn new(file: &'a str, line: u32, column: u32) -> Option<Self> {
         let (line, column) = (line as usize, (column > 0).then_some(column as usize));
         (line > 0 && !file.is_empty()).then_some(Self { file, line, column })
     }
@@ -134,7 +148,10 @@ impl Sources {
     }
 
     pub(super) fn excerpt<'a>(&mut self, run: &'a Run, event: EventId) -> Option<Excerpt<'a>> {
-        let place = Place::of(run, event)?;
+        self.excerpt_at(run, Place::of(run, event)?)
+    }
+
+    pub(super) fn excerpt_at<'a>(&mut self, run: &Run, place: Place<'a>) -> Option<Excerpt<'a>> {
         let is_trusted = run.origin().is_none();
         let entry = self.files.entry((is_trusted, place.file.to_owned()));
         let file = entry.or_insert_with(|| {

@@ -43,7 +43,10 @@ pub(super) fn label(finding: &Finding, event: EventId, standing: &Standing) -> S
         _ => words::action(run, event),
     };
     let thread = words::thread(run, event);
-    let label = format!("{thread} {action}{}", words::circumstances(run, standing));
+    let label = format!(
+        "{thread} {action}{}",
+        words::circumstances(run, event, standing)
+    );
     match (finding.kind(), finding.events()) {
         (Kind::Race, _) if standing.held.is_empty() => label + ", holding no lock",
         (Kind::Atomicity, [first, ..]) if *first == event => format!("first, {label}"),

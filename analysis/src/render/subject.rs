@@ -119,12 +119,16 @@ impl<'a> Subject<'a> {
             steps.extend(context.source_in(&schedule, event));
             steps.extend(self.sections_around(event, context));
             steps.extend(context.source(event));
-            steps.extend(self.what_lets_it_go(event, context));
+
             if matches!(self.kind, Some(Kind::Reorder) | None) {
                 steps.extend(context.readers(event).iter().take(MOST_READERS));
             }
         }
         steps.retain(|&event| !words::is_bookkeeping(self.run()[event].op));
+        steps.extend(
+            self.anchors()
+                .flat_map(|event| self.what_lets_it_go(event, context)),
+        );
         steps.extend(self.anchors());
         steps
     }
@@ -147,18 +151,18 @@ impl<'a> Subject<'a> {
     fn what_lets_it_go(&self, event: EventId, context: &Context<'_>) -> Vec<EventId> {
         let standing = context.standing(event);
         let is_between = |step| self.focus.iter().any(|&other| other < step);
-        let load = standing.last_load.filter(|&(load, _)| is_between(load));
-        let hand_over = load
-            .into_iter()
-            .flat_map(|(load, store)| store.into_iter().chain([load]));
+        let hand_over = standing
+            .last_hand_over
+            .filter(|&[_, load]| is_between(load));
         let section = standing
             .last_section
             .filter(|&[start, _]| is_between(start));
-        match self.kind {
-            Some(Kind::Relaxed) => hand_over.collect(),
-            Some(Kind::Race) => hand_over.chain(section.into_iter().flatten()).collect(),
-            _ => Vec::new(),
-        }
+        let pairs = match self.kind {
+            Some(Kind::Relaxed) => [hand_over, None],
+            Some(Kind::Race) => [hand_over, section],
+            _ => [None, None],
+        };
+        pairs.into_iter().flatten().flatten().collect()
     }
 }
 

@@ -8,7 +8,7 @@ use super::sources::{Excerpt, Place, Sources};
 use super::subject::Subject;
 use super::words::{self, counted};
 use super::{Renderer, steps, story};
-use crate::{EventId, Finding, Kind, Report, Severity};
+use crate::{EventId, Finding, Kind, Report, Run, Severity};
 
 const MOST_OF_A_KIND: usize = 20;
 
@@ -34,9 +34,9 @@ impl Renderer {
                 Severity::Note => Tone::NOTE,
             };
             let title = tone.primary_title(story::title(finding));
-            let labelled = labelled_events(finding, scene, &mut sources);
+            let pointers = Pointers::new(finding, scene, &mut sources);
             let group = (title.id(finding.kind().name()))
-                .elements(pointers(finding, &labelled))
+                .elements(pointers.elements(finding.run()))
                 .elements(explanation(finding, scene, names_runs));
             self.painter().render(&[group])
         };
@@ -113,65 +113,86 @@ pub(super) fn closing_notes(report: &Report, shown: &[&Finding]) -> Vec<String> 
     notes
 }
 
-struct Labelled<'a> {
-    event: EventId,
+/// Words under a piece of source.
+struct Mark<'a> {
+    excerpt: Excerpt<'a>,
+    kind: AnnotationKind,
     label: String,
-    excerpt: Option<Excerpt<'a>>,
 }
 
-fn labelled_events<'a>(
-    finding: &'a Finding,
-    scene: &Scene<'_>,
-    sources: &mut Sources,
-) -> Vec<Labelled<'a>> {
-    let labelled = |&event: &EventId| Labelled {
-        event,
-        label: story::label(finding, event, scene.standing(event)),
-        excerpt: sources.excerpt(finding.run(), event),
-    };
-    finding.events().iter().map(labelled).collect()
+/// What points into the source, file by file, and the labels of events whose source is not at hand.
+#[derive(Default)]
+struct Pointers<'a> {
+    files: Vec<Vec<Mark<'a>>>,
+    unquoted: Vec<(EventId, String)>,
 }
 
-/// A snippet for each source file, and a line for each event whose source is not at hand.
-fn pointers<'a>(finding: &Finding, events: &'a [Labelled<'_>]) -> Vec<Element<'a>> {
-    let run = finding.run();
-    let mut files: Vec<Vec<(&Excerpt<'_>, &str)>> = Vec::new();
-    let mut lines: Vec<Element<'a>> = Vec::new();
-    for Labelled {
-        event,
-        label,
-        excerpt,
-    } in events
-    {
-        let Some(excerpt) = excerpt else {
-            let at = words::in_brackets(words::place(run, *event));
-            let name = Tone::NOTE.with_name(format!("event {event}"));
-            lines.push(name.message(format!("{label}{at}")).into());
-            continue;
+impl<'a> Pointers<'a> {
+    fn new(finding: &'a Finding, scene: &Scene<'_>, sources: &mut Sources) -> Self {
+        let (run, mut pointers) = (finding.run(), Self::default());
+        for &event in finding.events() {
+            let label = story::label(finding, event, scene.standing(event));
+            match sources.excerpt(run, event) {
+                Some(excerpt) => pointers.mark(excerpt, AnnotationKind::Primary, label),
+                None => pointers.unquoted.push((event, label)),
+            }
+        }
+        for name in finding.objects() {
+            if let Some(excerpt) = Place::of_birth(name).and_then(|at| sources.excerpt_at(run, at))
+            {
+                let label = format!("`{}` is made here", Name(name));
+                pointers.mark(excerpt, AnnotationKind::Context, label);
+            }
+        }
+        pointers
+    }
+
+    fn mark(&mut self, excerpt: Excerpt<'a>, kind: AnnotationKind, label: String) {
+        let file = excerpt.place.file;
+        let mark = Mark {
+            excerpt,
+            kind,
+            label,
         };
-        match (files.iter_mut()).find(|file| file[0].0.place.file == excerpt.place.file) {
-            Some(file) => file.push((excerpt, label)),
-            None => files.push(vec![(excerpt, label)]),
+        match (self.files.iter_mut()).find(|marks| marks[0].excerpt.place.file == file) {
+            Some(marks) => marks.push(mark),
+            None => self.files.push(vec![mark]),
         }
     }
-    let first_place = events.iter().find_map(|one| Place::of(run, one.event));
-    let origin = first_place.filter(|_| files.is_empty()).map(|place| {
-        let origin = Origin::path(Name(place.file).to_string()).line(place.line);
-        origin.char_column(place.column.unwrap_or(1)).into()
-    });
-    let snippets = files.iter().map(|file| snippet(file).into());
-    origin.into_iter().chain(snippets).chain(lines).collect()
+
+    fn elements(&self, run: &Run) -> impl Iterator<Item = Element<'_>> {
+        let first_place = self.unquoted.iter().find_map(|&(e, _)| Place::of(run, e));
+        let origin = first_place.filter(|_| self.files.is_empty()).map(|place| {
+            let origin = Origin::path(Name(place.file).to_string()).line(place.line);
+            place
+                .column
+                .into_iter()
+                .fold(origin, Origin::char_column)
+                .into()
+        });
+        let snippets = self.files.iter().map(|marks| snippet(marks).into());
+        let lines = self.unquoted.iter().map(|(event, label)| {
+            let at = words::in_brackets(words::place(run, *event));
+            let name = Tone::NOTE.with_name(format!("event {event}"));
+            name.message(format!("{label}{at}")).into()
+        });
+        origin.into_iter().chain(snippets).chain(lines)
+    }
 }
 
-fn snippet<'a>(marks: &[(&'a Excerpt<'_>, &'a str)]) -> Snippet<'a, Annotation<'a>> {
-    let Excerpt { place, file, .. } = marks[0].0;
-    let lines = || marks.iter().map(|(excerpt, _)| excerpt.place.line);
+fn snippet<'a>(marks: &'a [Mark<'_>]) -> Snippet<'a, Annotation<'a>> {
+    let Excerpt { place, file, .. } = &marks[0].excerpt;
+    let lines = || marks.iter().map(|mark| mark.excerpt.place.line);
     let (first, last) = (lines().min().unwrap_or(1), lines().max().unwrap_or(1));
     let span_of = |line| file.line_span(line).unwrap_or_default();
     let start = span_of(first).start;
-    let annotation = |&(excerpt, label): &(&Excerpt<'_>, &'a str)| {
-        let word = excerpt.word.start - start..excerpt.word.end - start;
-        AnnotationKind::Primary.span(word).label(label)
+    let annotation = |Mark {
+                          excerpt,
+                          kind,
+                          label,
+                      }: &'a Mark<'_>| {
+        kind.span(excerpt.word.start - start..excerpt.word.end - start)
+            .label(label)
     };
     Snippet::source(file.text(start..span_of(last).end + 1))
         .line_start(first)

@@ -23,8 +23,29 @@ pub(super) fn thread(run: &Run, event: EventId) -> Name<'_> {
     Name(run.thread_name(run[event].thread))
 }
 
-pub(super) fn object(run: &Run, event: EventId) -> Name<'_> {
-    Name(run.object_name(run[event].op).unwrap_or_default())
+pub(super) fn object(run: &Run, event: EventId) -> String {
+    nearby(
+        run,
+        event,
+        run.object_name(run[event].op).unwrap_or_default(),
+    )
+}
+
+/// An object without a name of its own is called after the line that made it. Beside an event in
+/// the same file, the folders can go.
+fn nearby(run: &Run, event: EventId, name: &str) -> String {
+    let file = Place::of(run, event).map_or("", |place| place.file);
+    match file.rsplit_once(['/', '\\']) {
+        Some((_, short))
+            if name
+                .rsplit('@')
+                .next()
+                .is_some_and(|at| at.starts_with(file)) =>
+        {
+            Name(&name.replacen(file, short, 1)).to_string()
+        }
+        _ => Name(name).to_string(),
+    }
 }
 
 /// What the event does, as in "writes `x`".
@@ -60,7 +81,7 @@ pub(super) fn action(run: &Run, event: EventId) -> String {
         Op::Drop(_) => "drops",
     };
     match run.object_name(op) {
-        Some(name) => format!("{verb} `{}`", Name(name)),
+        Some(_) => format!("{verb} `{}`", object(run, event)),
         None => verb.to_owned(),
     }
 }
@@ -106,7 +127,7 @@ pub(super) fn in_brackets(text: String) -> String {
 }
 
 /// The traced function and the locks around an event, as in " in `pay`, holding `a`".
-pub(super) fn circumstances(run: &Run, standing: &Standing) -> String {
+pub(super) fn circumstances(run: &Run, event: EventId, standing: &Standing) -> String {
     let mut text = String::new();
     let (function, atomic) = (standing.function(), standing.atomic_function());
     if let Some(function) = function.filter(|_| function != atomic) {
@@ -116,14 +137,14 @@ pub(super) fn circumstances(run: &Run, standing: &Standing) -> String {
         let _ = write!(text, " in atomic `{}`", Name(run.label_name(atomic)));
     }
     if !standing.held.is_empty() {
-        let _ = write!(text, ", holding {}", list(held_locks(run, standing)));
+        let _ = write!(text, ", holding {}", list(held_locks(run, event, standing)));
     }
     text
 }
 
-fn held_locks(run: &Run, standing: &Standing) -> impl Iterator<Item = String> {
-    standing.held.iter().map(|held| {
-        let name = Name(run.lock_name(held.lock));
+fn held_locks(run: &Run, event: EventId, standing: &Standing) -> impl Iterator<Item = String> {
+    standing.held.iter().map(move |held| {
+        let name = nearby(run, event, run.lock_name(held.lock));
         match held.mode {
             Mode::Exclusive => format!("`{name}`"),
             Mode::Shared => format!("`{name}` for reading"),

@@ -101,6 +101,26 @@ fn a_relaxed_hand_over_shows_the_store_and_the_load() {
 }
 
 #[test]
+fn an_unnamed_object_is_shown_where_it_was_made() {
+    let ((), run) = record(|| {
+        let reply = Shared::new(0);
+        thread::scope(|scope| {
+            scope.spawn(|| reply.set(1));
+            reply.set(2);
+        });
+    });
+    let text = first_of_kind(&run, Kind::Race);
+    assert_has(
+        &text,
+        &[
+            "let reply = Shared::new(0);",
+            "is made here",
+            "main writes `recorded.rs:",
+        ],
+    );
+}
+
+#[test]
 fn ordered_always_comes_with_its_caveat() {
     let answer = Analysis::new(&run_of("T1|w(x) T2|r(x)")).query(event(1), event(2), Level::Grain);
     assert_eq!(
