@@ -1,5 +1,6 @@
 //! The two ends of a channel, of any capacity.
 
+use std::mem::ManuallyDrop;
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
@@ -178,6 +179,12 @@ impl<T> Drop for Receiving<T> {
                     // Their destructors run only because every receiver has gone.
                     receivers.found_gone(site);
                 }
+                // As in the originals, a destructor that panics leaks the rest: a second would abort.
+                let unread: Vec<_> = unread.into_iter().map(ManuallyDrop::new).collect();
+                unread
+                    .into_iter()
+                    .map(ManuallyDrop::into_inner)
+                    .for_each(drop);
             }
         }
     }

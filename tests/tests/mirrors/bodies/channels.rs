@@ -38,6 +38,15 @@ pub fn unread_messages(seen: &mut Vec<String>) {
     see!(seen: sender.send(Arc::clone(&message)).map_err(|error| error.0), Arc::strong_count(&message));
     let (sender, receiver) = mpsc::sync_channel(1);
     see!(seen: sender.send(Arc::clone(&message)), drop(receiver), Arc::strong_count(&message));
+
+    struct Bomb;
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("unread");
+        }
+    }
+    let (sender, receiver) = mpsc::sync_channel(2);
+    see!(seen: sender.send(Bomb), sender.send(Bomb), panic_of(|| drop((sender, receiver))));
 }
 
 pub fn crossbeam_channels(seen: &mut Vec<String>) {
