@@ -1,20 +1,24 @@
-//! Vector clocks, and a pass that tells with them what precedes an event in every witness.
+//! Vector clocks.
 
 use std::cmp::Reverse;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::search::{Index, Section};
+use crate::search::Index;
 use crate::{EventId, Op, ThreadId};
 
-/// Clocks only spare searches, so they can leave out the quietest threads of a run with more.
+/// Clocks only spare searches, so they can leave out the quietest columns of a run with more.
 const MAX_COLUMNS: usize = 2048;
 
-/// Which threads have a place in a clock.
+/// A place in a clock: one thread, or several of which each is joined before the next is forked.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Column(usize);
+
+/// The column of each thread.
 pub(super) struct Columns<'a> {
     index: &'a Index,
-    by_thread: Vec<usize>,
+    by_thread: Vec<Column>,
 }
 
 /// For each column, the index after the last event known to come before. Copies share memory.
@@ -29,6 +33,12 @@ pub(super) struct Moment {
 }
 
 impl Clock {
+    /// Whether the clock covers this event of that column.
+    #[inline]
+    pub(super) fn covers(&self, Column(column): Column, event: EventId) -> bool {
+        self.0.get(column).is_some_and(|&end| event.0 < end)
+    }
+
     fn widened(&mut self, width: usize) -> &mut [u32] {
         let entries = Rc::make_mut(&mut self.0);
         if entries.len() < width {
@@ -49,38 +59,35 @@ impl Clock {
 
 impl<'a> Columns<'a> {
     pub(super) fn new(index: &'a Index) -> Self {
-        let mut threads: Vec<_> = index.run().threads().collect();
-        let mut by_thread = vec![usize::MAX; threads.len()];
-        if threads.len() > MAX_COLUMNS {
-            threads.sort_by_key(|&thread| Reverse(index.thread_events(thread).len()));
-            threads.truncate(MAX_COLUMNS);
-            threads.sort_unstable();
+        let (run, firsts) = (index.run(), first_of_each_succession(index));
+        let mut sizes = vec![0; firsts.len()];
+        for thread in run.threads() {
+            sizes[firsts[thread.index()].index()] += index.thread_events(thread).len();
         }
-        for (column, thread) in threads.into_iter().enumerate() {
-            by_thread[thread.index()] = column;
+        let mut busiest: Vec<_> = (0..sizes.len()).collect();
+        busiest.sort_by_key(|&first| Reverse(sizes[first]));
+        let mut columns = vec![Column(0); sizes.len()];
+        for (column, first) in busiest.into_iter().enumerate() {
+            columns[first] = Column(column);
         }
+        let by_thread = firsts.iter().map(|first| columns[first.index()]).collect();
         Self { index, by_thread }
     }
 
-    /// The index before which the clock covers the thread's events.
     #[inline]
-    pub(super) fn horizon(&self, clock: &Clock, thread: ThreadId) -> u32 {
-        clock
-            .0
-            .get(self.by_thread[thread.index()])
-            .copied()
-            .unwrap_or(0)
+    pub(super) fn of(&self, thread: ThreadId) -> Column {
+        self.by_thread[thread.index()]
     }
 
     #[inline]
     pub(super) fn covers(&self, clock: &Clock, event: EventId) -> bool {
-        event.0 < self.horizon(clock, self.index.run()[event].thread)
+        clock.covers(self.of(self.index.run()[event].thread), event)
     }
 
     /// Makes the clock cover the event and those before it in its thread.
     pub(super) fn advance(&self, clock: &mut Clock, event: EventId) {
-        let column = self.by_thread[self.index.run()[event].thread.index()];
-        if column != usize::MAX && !self.covers(clock, event) {
+        let Column(column) = self.of(self.index.run()[event].thread);
+        if column < MAX_COLUMNS && !self.covers(clock, event) {
             clock.widened(column + 1)[column] = event.0 + 1;
         }
     }
@@ -89,6 +96,38 @@ impl<'a> Columns<'a> {
         clock.join(&moment.clock);
         self.advance(clock, moment.event);
     }
+}
+
+/// Puts threads in successions, so that a program that spawns one for each task keeps narrow clocks.
+fn first_of_each_succession(index: &Index) -> Vec<ThreadId> {
+    let run = index.run();
+    let mut firsts: Vec<_> = run.threads().collect();
+    // The successions that each thread knows to have ended, and may hand to a child.
+    let mut vacant: Vec<Vec<ThreadId>> = vec![Vec::new(); firsts.len()];
+    let mut is_joined = vec![false; firsts.len()];
+    for (id, event) in run.iter().filter(|&(id, _)| !index.is_local(id)) {
+        match event.op {
+            Op::Fork(child) if index.thread_events(child).first() > Some(&id) => {
+                if let Some(first) = vacant[event.thread.index()].pop() {
+                    firsts[child.index()] = first;
+                }
+            }
+            Op::Join(child)
+                if index
+                    .thread_events(child)
+                    .last()
+                    .is_some_and(|&last| last < id) =>
+            {
+                if !std::mem::replace(&mut is_joined[child.index()], true) {
+                    let inherited = std::mem::take(&mut vacant[child.index()]);
+                    vacant[event.thread.index()]
+                        .extend(inherited.into_iter().chain([firsts[child.index()]]));
+                }
+            }
+            _ => {}
+        }
+    }
+    firsts
 }
 
 /// A clock for each thread that follows the hard edges.
@@ -136,112 +175,6 @@ impl<'a> ThreadClocks<'a> {
         Moment {
             event,
             clock: self.clocks[thread.index()].clone(),
-        }
-    }
-}
-
-/// Follows hard edges and reads through a run. A clock may miss an ordering, but never invents one.
-pub(super) struct Precedence<'a> {
-    index: &'a Index,
-    threads: ThreadClocks<'a>,
-    /// The last write of each variable, while another thread is still to read it.
-    writes: Vec<Option<Moment>>,
-    held: Vec<Vec<Section>>,
-}
-
-impl<'a> Precedence<'a> {
-    /// Calls `visit` for each event that is not local, with the clocks as they are when the event
-    /// is next, before it reads.
-    pub(super) fn walk(index: &'a Index, mut visit: impl FnMut(&Self, EventId)) {
-        let run = index.run();
-        let mut pass = Self {
-            index,
-            threads: ThreadClocks::new(index),
-            writes: vec![None; run.variables().len()],
-            held: vec![Vec::new(); run.threads().len()],
-        };
-        for (id, event) in run.iter() {
-            // A deadlock can block a request or a nested read, which order nothing.
-            if index.is_local(id) && event.op.lock().is_none() {
-                continue;
-            }
-            pass.threads.arrive(id, event.thread);
-            visit(&pass, id);
-            pass.execute(id, event.thread, event.op);
-            pass.threads.depart(id, event.thread);
-        }
-    }
-
-    pub(super) fn columns(&self) -> &Columns<'a> {
-        &self.threads.columns
-    }
-
-    #[inline]
-    pub(super) fn clock(&self, thread: ThreadId) -> &Clock {
-        &self.threads.clocks[thread.index()]
-    }
-
-    /// Whether `earlier` precedes the thread's next event in every witness.
-    #[inline]
-    pub(super) fn precedes(&self, earlier: EventId, thread: ThreadId) -> bool {
-        self.index.run()[earlier].thread == thread
-            || self.columns().covers(self.clock(thread), earlier)
-    }
-
-    fn execute(&mut self, id: EventId, thread: ThreadId, op: Op) {
-        if let Some(section) = self.index.section(id) {
-            let held = &mut self.held[thread.index()];
-            if section.acquire == id {
-                held.push(section);
-            } else if section.release == Some(id) {
-                let at = held
-                    .iter()
-                    .rposition(|open| open.acquire == section.acquire);
-                held.remove(at.expect("a section opens before it closes"));
-            }
-        }
-        let Some((variable, _)) = op.access().filter(|_| self.index.is_contended(id)) else {
-            return;
-        };
-        if let Some(write) = self
-            .index
-            .source_across(id)
-            .filter(|&write| !self.precedes(write, thread))
-        {
-            let moment = self.writes[variable.index()]
-                .as_ref()
-                .expect("it is read across threads");
-            self.threads
-                .columns
-                .join(&mut self.threads.clocks[thread.index()], moment);
-            self.follow_sections_around(write, thread);
-        }
-        let (object, slot) = self.index.place(id);
-        let next = self.index.object_events(object).get(slot + 1);
-        if op.writes() && self.index.is_read_across(id) {
-            self.writes[variable.index()] = Some(self.threads.moment(id, thread));
-        } else if next.is_none_or(|&next| self.index.source(next).is_none()) {
-            self.writes[variable.index()] = None;
-        }
-    }
-
-    /// A section that reads from a rival section starts after the whole of it.
-    fn follow_sections_around(&mut self, write: EventId, reader: ThreadId) {
-        // Each costs a binary search, and the searches find whatever is missed.
-        const MAX_SECTIONS: usize = 8;
-        let run = self.index.run();
-        for own in self.held[reader.index()].iter().take(MAX_SECTIONS) {
-            let steps = self.index.lock_events(own.lock);
-            let last = steps[..steps.partition_point(|&step| step < write)].last();
-            if let Some(rival) = last.and_then(|&step| self.index.opened_by(step))
-                && let Some(release) = rival.release
-                && run[release].thread == run[write].thread
-                && rival.excludes(own)
-            {
-                self.threads
-                    .columns
-                    .advance(&mut self.threads.clocks[reader.index()], release);
-            }
         }
     }
 }

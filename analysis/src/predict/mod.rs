@@ -7,6 +7,7 @@ mod deadlock;
 mod foreign;
 mod groups;
 mod locksets;
+mod precedence;
 mod race;
 mod relaxed;
 mod reorder;

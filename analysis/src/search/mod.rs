@@ -98,8 +98,20 @@ impl Goal {
         }
     }
 
-    /// The first event that cannot stay where it is. Searches work outwards from it.
+    /// Where the cut search starts to cut. What an event reaches grows fast with distance, so less
+    /// must move if two far events each go halfway.
     fn pivot(&self) -> EventId {
+        const FAR: usize = 512;
+        match self {
+            Goal::Reverse { earlier, .. } if self.span() > FAR => {
+                EventId::from_index(earlier.index() + self.span() / 2)
+            }
+            _ => self.first(),
+        }
+    }
+
+    /// The first event that cannot stay where it is.
+    fn first(&self) -> EventId {
         match self {
             Goal::Reverse { earlier, .. } => *earlier,
             Goal::Prefix { drop, .. } => drop.iter().copied().min().unwrap_or(EventId(0)),
@@ -118,7 +130,7 @@ impl Goal {
 
     /// How many events lie between the ones that it names.
     pub(crate) fn span(&self) -> usize {
-        self.last().index().saturating_sub(self.pivot().index())
+        self.last().index().saturating_sub(self.first().index())
     }
 
     /// Whether some cut reaches it whenever any witness does.

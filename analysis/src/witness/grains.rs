@@ -1,6 +1,6 @@
 //! The grains that justify a cut.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{Cut, Side, Witness};
 use crate::{EventId, Level, LockId, Mode, Op, Run, ThreadId, VariableId};
@@ -40,14 +40,38 @@ impl Witness {
     }
 }
 
+fn object_of(op: Op) -> Option<Object> {
+    let variable = op.access().map(|(id, _)| Object::Variable(id));
+    variable.or(op.lock().map(|(id, _)| Object::Lock(id)))
+}
+
+/// The objects on which an early block starts after a late one.
+fn reversed_objects(run: &Run, cut: &Cut) -> HashSet<Object> {
+    let ((start, end), sides) = (cut.window(), cut.sides(run));
+    let (mut late, mut reversed) = (HashSet::default(), HashSet::default());
+    for at in start..end {
+        let op = run[EventId(at)].op;
+        match object_of(op).filter(|_| op.writes() || matches!(op, Op::Acquire(..))) {
+            Some(object) if sides(at) == Side::Late => late.insert(object),
+            Some(object) if late.contains(&object) => reversed.insert(object),
+            _ => false,
+        };
+    }
+    reversed
+}
+
 /// The blocks that start in the cut's window, which is where every swapped block lies.
 fn blocks_in_window(run: &Run, cut: &Cut) -> HashMap<Object, Vec<Block>> {
     let mut blocks: HashMap<Object, Vec<Block>> = HashMap::default();
     // For each lock, the thread, block and depth of each open section, oldest first.
     let mut open: HashMap<LockId, Vec<(ThreadId, usize, u32)>> = HashMap::default();
     let (start, end) = cut.window();
+    let reversed = reversed_objects(run, cut);
     for id in (start..end).map(EventId) {
         let event = run[id];
+        if !object_of(event.op).is_some_and(|object| reversed.contains(&object)) {
+            continue;
+        }
         if let Some((variable, _)) = event.op.access() {
             let blocks = blocks.entry(Object::Variable(variable)).or_default();
             if let Some(block) = blocks.last_mut().filter(|_| event.op.reads()) {

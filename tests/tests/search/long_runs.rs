@@ -55,3 +55,11 @@ fn a_hot_variable_handed_from_thread_to_thread_has_no_race() {
     let run: Run = (0..LENGTH).map(turn).collect::<String>().parse().unwrap();
     assert_eq!(counted(&run, Kind::Race).0, 0);
 }
+
+#[test]
+fn a_thread_for_each_task_has_no_race() {
+    let task = |at: usize| format!("T0|fork(T{at})\nT{at}|r(x)\nT{at}|w(x)\nT0|join(T{at})\n");
+    let run: Run = (1..LENGTH).map(task).collect::<String>().parse().unwrap();
+    assert_eq!(counted(&run, Kind::Race).0, 0);
+    assert_eq!(counted(&run, Kind::Reorder).0, 0);
+}

@@ -21,6 +21,9 @@ const NEAREST: usize = 2;
 /// Each access of a region is paired with at most this many later accesses of other variables.
 const MAX_PARTNERS: usize = 64;
 
+/// This many times for each set of locations, a warning is searched on in the hope of an error.
+const THOROUGH_TRIES: usize = 64;
+
 /// The accesses of one variable, by the locks held and whether they write, and then by thread.
 type Accesses = BTreeMap<(Lockset, bool), BTreeMap<ThreadId, Vec<EventId>>>;
 
@@ -31,6 +34,7 @@ struct AtomicityFinder<'a> {
     open: OpenSections<'a>,
     locksets: Locksets,
     accesses: HashMap<VariableId, Accesses>,
+    tries: HashMap<[SiteId; 4], usize>,
     harvest: Harvest,
 }
 
@@ -59,6 +63,7 @@ pub(super) fn find(analysis: &Analysis, progress: &dyn Fn(usize, usize)) -> Harv
         open: OpenSections::new(index),
         locksets: Locksets::new(index),
         accesses: HashMap::default(),
+        tries: HashMap::default(),
         harvest: Harvest::default(),
     };
     finder.list_accesses(&spans);
@@ -310,6 +315,14 @@ impl AtomicityFinder<'_> {
         {
             return;
         }
+        let sites =
+            [cycle.first, cycle.inward, cycle.outward, cycle.second].map(|event| run[event].site);
+        let tries = self.tries.entry(sites).or_default();
+        *tries += 1;
+        let is_thorough = *tries <= THOROUGH_TRIES;
+        if known.is_some() && !is_thorough && !cycle.has_happened() {
+            return;
+        }
         let earlier = cycle.inward.min(cycle.outward);
         let mut scheduler = Scheduler {
             prospector: &mut self.prospector,
@@ -320,7 +333,7 @@ impl AtomicityFinder<'_> {
             other_region: self.regions.around(run[earlier].thread, earlier),
             cycle,
         };
-        match scheduler.prove() {
+        match scheduler.prove(is_thorough) {
             Search::Found((witness, caveat)) => {
                 let events = cycle.events();
                 let caveat = caveat.or(foreign_caveat(self.prospector.analysis, &events));

@@ -26,6 +26,11 @@ pub(super) struct Cycle {
 }
 
 impl Cycle {
+    /// Whether the run itself has its events in that order.
+    pub(super) fn has_happened(&self) -> bool {
+        self.first < self.inward && self.outward < self.second
+    }
+
     pub(super) fn events(&self) -> Vec<EventId> {
         let (one, other) = (self.inward.min(self.outward), self.inward.max(self.outward));
         let mut events = vec![self.first, one, other, self.second];
@@ -50,15 +55,15 @@ pub(super) struct Scheduler<'r, 'a> {
 pub(super) type Proof = (Witness, Option<Caveat>);
 
 impl Scheduler<'_, '_> {
-    /// A witness that assumes nothing, or else one that does.
-    pub(super) fn prove(&mut self) -> Search<Proof> {
+    /// A witness. If `is_thorough`, it assumes nothing whenever that is possible.
+    pub(super) fn prove(&mut self, is_thorough: bool) -> Search<Proof> {
         let Cycle {
-            first,
             inward,
             outward,
             second,
+            ..
         } = self.cycle;
-        if first < inward && outward < second {
+        if self.cycle.has_happened() {
             let last = inward.max(second);
             return self
                 .judge(Witness::recorded_before(self.index.run(), last).with_tail([last]))
@@ -85,7 +90,11 @@ impl Scheduler<'_, '_> {
             for own_start in [pause].into_iter().chain(own_starts.iter().copied()) {
                 for &other_start in &other_starts {
                     match (self.attempt(own_start, pause, other_start), &best) {
-                        (sure @ Search::Found((_, None)), _) => return sure,
+                        (found @ Search::Found((_, caveat)), _)
+                            if caveat.is_none() || !is_thorough =>
+                        {
+                            return found;
+                        }
                         (Search::Impossible, _) | (_, Search::Found(_)) => {}
                         (outcome, _) => best = outcome,
                     }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
-use crate::predict::clocks::{Moment, Precedence};
+use crate::predict::clocks::Moment;
 use crate::predict::locksets::{Lockset, Locksets};
+use crate::predict::precedence::Precedence;
 use crate::search::Index;
 use crate::{EventId, LockId, Mode, Op, ThreadId, Wait};
 

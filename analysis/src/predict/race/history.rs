@@ -2,8 +2,9 @@
 
 use foldhash::HashMap;
 
-use crate::predict::clocks::Precedence;
+use crate::predict::clocks::Column;
 use crate::predict::locksets::{Lockset, Locksets};
+use crate::predict::precedence::Precedence;
 use crate::{EventId, ThreadId, VariableId};
 
 /// A plain access as the filters see it.
@@ -12,6 +13,7 @@ pub(super) struct PlainAccess {
     pub(super) event: EventId,
     pub(super) variable: VariableId,
     pub(super) thread: ThreadId,
+    pub(super) column: Column,
     pub(super) locks: Lockset,
     pub(super) writes: bool,
 }
@@ -20,8 +22,8 @@ pub(super) struct PlainAccess {
 struct Group {
     locks: Lockset,
     writes: bool,
-    /// For each thread, its latest access as a place in the log.
-    latest: Vec<(ThreadId, Link)>,
+    /// The latest access of each column.
+    latest: Vec<(Column, Link)>,
 }
 
 /// An access in the log.
@@ -44,7 +46,7 @@ struct Variable {
 pub(super) struct History {
     variables: HashMap<VariableId, Variable>,
     places: HashMap<(VariableId, Lockset, bool), usize>,
-    /// For each access, the one before it of the same group and thread.
+    /// For each access, the one before it of the same group and column.
     log: Vec<Option<Link>>,
 }
 
@@ -63,7 +65,7 @@ impl History {
         might_race.then_some(last.event)
     }
 
-    /// Lists the latest access of each group and thread that might race with this one, latest
+    /// Lists the latest access of each group and column that might race with this one, latest
     /// first, and returns how many it looked at.
     pub(super) fn rivals(
         &mut self,
@@ -99,10 +101,8 @@ impl History {
                 let others = group
                     .latest
                     .iter()
-                    .filter(|&&(thread, _)| thread != access.thread);
-                let unordered = others.filter(|&&(thread, link)| {
-                    link.event.0 >= order.columns().horizon(clock, thread)
-                });
+                    .filter(|&&(column, _)| column != access.column);
+                let unordered = others.filter(|&&(column, link)| !clock.covers(column, link.event));
                 rivals.extend(unordered.map(|&(_, link)| link));
             }
         }
@@ -113,7 +113,7 @@ impl History {
         steps
     }
 
-    /// The access before this one of the same group and thread.
+    /// The access before this one of the same group and column.
     pub(super) fn before(&self, link: Link) -> Option<Link> {
         self.log[link.place as usize]
     }
@@ -121,7 +121,7 @@ impl History {
     pub(super) fn add(&mut self, access: PlainAccess) {
         let PlainAccess {
             event,
-            thread,
+            column,
             locks,
             writes,
             ..
@@ -144,10 +144,10 @@ impl History {
             place: self.log.len() as u32,
         };
         self.log.push(
-            match latest.binary_search_by_key(&thread, |&(thread, _)| thread) {
+            match latest.binary_search_by_key(&column, |&(column, _)| column) {
                 Ok(at) => Some(std::mem::replace(&mut latest[at].1, link)),
                 Err(at) => {
-                    latest.insert(at, (thread, link));
+                    latest.insert(at, (column, link));
                     None
                 }
             },

@@ -6,8 +6,8 @@ mod history;
 use foldhash::HashMap;
 use history::{History, Link, PlainAccess};
 
-use super::clocks::Precedence;
 use super::locksets::Locksets;
+use super::precedence::Precedence;
 use super::{Harvest, Prospector, foreign_caveat, wanted_variables};
 use crate::search::{Goal, Index, Search};
 use crate::witness::Replay;
@@ -54,6 +54,7 @@ pub(super) fn find(analysis: &Analysis, progress: &dyn Fn(usize, usize)) -> Harv
                 event,
                 variable,
                 thread,
+                column: order.columns().of(thread),
                 locks,
                 writes,
             };

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use settle::{Pair, Sharing, settle};
 
-use super::clocks::Precedence;
+use super::precedence::Precedence;
 use super::{Groups, Harvest, Prospector, wanted_variables};
 use crate::parallel::{both, share_out};
 use crate::search::{Budget, Index, Search};
@@ -76,7 +76,9 @@ fn candidates(analysis: &Analysis) -> Vec<Pair> {
     let mut last_write = vec![None; variables.len()];
     // For each lock, the last exclusive acquire and each thread's last shared one since.
     let mut last_acquires = vec![(None, Vec::new()); locks.len()];
-    let mut pairs = Vec::new();
+    // For each lock, the place of a pair whose later section is still open.
+    let mut open_pairs: Vec<Option<usize>> = vec![None; locks.len()];
+    let mut pairs: Vec<Pair> = Vec::new();
     Precedence::walk(index, |order, later| {
         let event = run[later];
         let mut consider = |earlier: EventId| {
@@ -107,9 +109,25 @@ fn candidates(analysis: &Analysis) -> Vec<Pair> {
                     *writer = Some(later);
                 }
             }
+            // A section that has come to follow its neighbour's start follows all of it.
+            Op::Release(lock, _) if index.is_contended(later) => {
+                if let Some(place) = open_pairs[lock.index()].take()
+                    && let [earlier, acquire] = pairs[place]
+                    && run[acquire].thread == event.thread
+                    && order.precedes(earlier, event.thread)
+                {
+                    pairs[place] = [acquire; 2];
+                }
+            }
             _ => {}
         }
+        if let Op::Acquire(lock, ..) = event.op
+            && pairs.last().is_some_and(|pair| pair[1] == later)
+        {
+            open_pairs[lock.index()] = Some(pairs.len() - 1);
+        }
     });
+    pairs.retain(|[earlier, later]| earlier != later);
     pairs
 }
 

@@ -25,7 +25,7 @@ pub(super) fn solve(
     let length = index.run().len();
     let mut margin = FIRST_MARGIN;
     loop {
-        let start = EventId::from_index(goal.pivot().index().saturating_sub(margin));
+        let start = EventId::from_index(goal.first().index().saturating_sub(margin));
         let end = match goal {
             Goal::Reverse { .. } => length.min(goal.last().index() + margin),
             Goal::Prefix { .. } => length,
