@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::OnceLock;
 
 use crate::predict::ForeignPast;
-use crate::search::{Budget, Goal, Index, Search, Searcher};
+use crate::search::{Budget, Goal, Index, Search, Searcher, is_chained};
 use crate::witness::Facts;
 use crate::{
     Answer, EventId, Level, Op, Options, Report, Run, ThreadId, Verdict, Witness, predict,
@@ -13,7 +13,9 @@ use crate::{
 
 /// A run with its index, ready for any number of queries and reports.
 pub struct Analysis {
-    index: Index,
+    run: Run,
+    /// Built for the first search.
+    index: OnceLock<Index>,
     /// Built for the first witness, since an `ordered` verdict needs none.
     facts: OnceLock<Facts>,
     foreign_past: OnceLock<ForeignPast>,
@@ -21,7 +23,7 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// Indexes the run, in time and memory proportional to its length.
+    /// The run is indexed when that is first needed, in time and memory proportional to its length.
     pub fn new(run: &Run) -> Self {
         Self::with_options(run, Options::default())
     }
@@ -29,7 +31,8 @@ impl Analysis {
     /// Like [`new`](Self::new), with other settings.
     pub fn with_options(run: &Run, options: Options) -> Self {
         Self {
-            index: Index::new(run),
+            run: run.clone(),
+            index: OnceLock::new(),
             facts: OnceLock::new(),
             foreign_past: OnceLock::new(),
             options,
@@ -38,7 +41,7 @@ impl Analysis {
 
     /// The run under analysis.
     pub fn run(&self) -> &Run {
-        self.index.run()
+        &self.run
     }
 
     /// Whether two events, given in either order, can change places at this level.
@@ -47,7 +50,10 @@ impl Analysis {
     /// If either is not an event of the run.
     pub fn query(&self, one: EventId, other: EventId, level: Level) -> Answer {
         let events = [one.min(other), one.max(other)];
-        let mut searcher = Searcher::new(&self.index);
+        if is_chained(&self.run, events[0], events[1]) {
+            return Answer::new(level, Some(events), Search::Impossible);
+        }
+        let mut searcher = Searcher::new(self.index());
         let search = self.reverse(&mut searcher, events, level, &mut self.query_budget());
         Answer::new(level, Some(events), search)
     }
@@ -58,7 +64,7 @@ impl Analysis {
     /// # Panics
     /// If any of them is not an event of the run.
     pub fn query_any(&self, these: &[EventId], those: &[EventId], level: Level) -> Answer {
-        let mut searcher = Searcher::new(&self.index);
+        let mut searcher = Searcher::new(self.index());
         let mut total = self.total_budget(self.run().len());
         let mut outcome = Search::Impossible;
         for events in closest_pairs(self.run(), these, those) {
@@ -79,8 +85,9 @@ impl Analysis {
         predict::report(self)
     }
 
+    #[inline]
     pub(crate) fn index(&self) -> &Index {
-        &self.index
+        self.index.get_or_init(|| Index::new(&self.run))
     }
 
     pub(crate) fn options(&self) -> &Options {
@@ -93,7 +100,7 @@ impl Analysis {
 
     pub(crate) fn foreign_past(&self) -> &ForeignPast {
         self.foreign_past
-            .get_or_init(|| ForeignPast::new(&self.index))
+            .get_or_init(|| ForeignPast::new(self.index()))
     }
 
     /// The budget, scaled up for runs so long that a few passes would use it all.
@@ -159,19 +166,20 @@ impl Analysis {
     ) -> Search<Witness> {
         let run = self.run();
         // An acquire needs its lock to be free, so it is placed with the rest and then moved last.
-        let is_placed = matches!(run[later].op, Op::Acquire(..)) && self.index.is_contended(later);
+        let is_placed =
+            matches!(run[later].op, Op::Acquire(..)) && self.index().is_contended(later);
         let goal = if is_placed {
-            let after = self.index.split_thread(later).1.get(1).copied();
+            let after = self.index().split_thread(later).1.get(1).copied();
             let unwanted = [earlier]
                 .into_iter()
                 .chain(after)
-                .chain(self.index.hard_after(later));
+                .chain(self.index().hard_after(later));
             Goal::Prefix {
                 keep: vec![later],
                 drop: unwanted.collect(),
             }
         } else {
-            let keep = self.index.prerequisites(later).collect();
+            let keep = self.index().prerequisites(later).collect();
             Goal::Prefix {
                 keep,
                 drop: vec![earlier, later],

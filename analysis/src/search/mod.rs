@@ -1,10 +1,12 @@
 //! The searches for a witness: cuts first, since they are fast, and then an exact search.
 
+mod chain;
 mod cuts;
 mod exact;
 mod index;
 mod lists;
 
+pub(crate) use chain::is_chained;
 pub use exact::reroute;
 pub(crate) use index::{Index, Section};
 
@@ -51,6 +53,10 @@ impl Budget {
         let left = self.left.checked_sub(steps as u64);
         self.left = left.unwrap_or(0);
         left.map(drop).ok_or(OutOfBudget)
+    }
+
+    pub(crate) fn left(&self) -> u64 {
+        self.left
     }
 
     pub(crate) fn is_spent(&self) -> bool {
@@ -166,11 +172,7 @@ impl<'a> Searcher<'a> {
             return self.find_cut(goal, budget);
         }
         match budget.lend(budget.left / 2, |half| self.find_cut(goal, half)) {
-            Search::OutOfBudget => {
-                let order = exact::solve(self.index, goal, budget);
-                let run = self.index.run();
-                (order.map(|found| found.map(|events| Witness::from_events(run, events)))).into()
-            }
+            Search::OutOfBudget => exact::solve(self.index, goal, budget).into(),
             settled => settled,
         }
     }

@@ -1,7 +1,7 @@
 //! Shapes that would take quadratic time if each candidate were searched from scratch. The small
 //! budget fails them, without a clock, if that happens.
 
-use graintrace_analysis::{Kind, Options, Report, Run};
+use graintrace_analysis::{Analysis, Kind, Level, Options, Report, Run, Verdict};
 
 const LENGTH: usize = 20_000;
 
@@ -62,4 +62,46 @@ fn a_thread_for_each_task_has_no_race() {
     let run: Run = (1..LENGTH).map(task).collect::<String>().parse().unwrap();
     assert_eq!(counted(&run, Kind::Race).0, 0);
     assert_eq!(counted(&run, Kind::Reorder).0, 0);
+}
+
+#[test]
+fn far_events_are_ordered_by_a_chain_only_if_it_is_unbroken() {
+    let verdicts = |start: &str| {
+        let text = start.replace(' ', "\n") + &"\nT3|w(z)".repeat(LENGTH) + "\nT2|w(end)";
+        let run: Run = text.parse().unwrap();
+        let [first, last] = [1, run.len()].map(|number| run.event_id(number).unwrap());
+        let analysis = Analysis::new(&run);
+        [Level::Scattered, Level::Prefix].map(|level| analysis.query(first, last, level).verdict())
+    };
+    for chain in [
+        "T1|w(x) T2|r(x)",
+        "T1|w(x) T4|rmw(x) T4|send(m) T2|recv(m)",
+        "T1|r(x) T1|fork(T2) T2|r(y)",
+    ] {
+        assert_eq!(verdicts(chain), [Verdict::Ordered; 2], "{chain}");
+    }
+    for broken in [
+        "T1|w(x) T4|w(x) T2|r(x)",
+        "T1|r(x) T2|r(x)",
+        "T1|w(y) T4|r(x) T4|fork(T2) T2|r(x)",
+        "T1|w(y) T1|fork(T4) T2|join(T4)",
+        "T1|acq(l) T1|rel(l) T2|acq(l) T2|rel(l)",
+    ] {
+        assert_eq!(verdicts(broken), [Verdict::Concurrent; 2], "{broken}");
+    }
+}
+
+#[test]
+fn a_witness_that_is_no_cut_is_found_late_in_a_long_run() {
+    let busy = |at: usize| format!("T{0}|acq(l) T{0}|rmw(n) T{0}|rel(l) ", at % 3 + 1);
+    // Two sections stay open, so the three threads must go in reverse.
+    let end = "T1|acq(l) T1|w(x) T1|w(r) T1|rel(l) \
+               T2|acq(m) T2|acq(l) T2|rel(l) T2|w(y) T2|r(r) T2|rel(m) \
+               T3|acq(m) T3|rel(m) T3|r(x) T3|r(y) T3|w(r)";
+    let text = (0..LENGTH).map(busy).collect::<String>() + end;
+    let run: Run = text.replace(' ', "\n").parse().unwrap();
+    let [earlier, later] = [12, 0].map(|back| run.event_id(run.len() - back).unwrap());
+    let analysis = Analysis::with_options(&run, Options::default().budget(LENGTH as u64));
+    let answer = analysis.query(earlier, later, Level::Prefix);
+    assert_eq!(answer.witness().map(|it| it.check()), Some(Ok(())));
 }

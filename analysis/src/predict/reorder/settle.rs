@@ -55,12 +55,21 @@ pub(super) fn settle(
     // cannot starve the rest.
     let mut places: Vec<_> = (0..pairs.len()).collect();
     places.sort_by_key(|&place| Reverse(settler.distance(place).min(FAR).ilog2()));
-    for patience in [1, 16, u64::MAX] {
-        for &place in &places {
-            if settler.is_open[place] {
-                settler.try_alone(place, patience);
-            }
-        }
+    // Once half the budget is gone it may not last, and near pairs are the cheapest to decide.
+    let half = settler.prospector.budget.left() / 2;
+    let mut tried = 0;
+    while tried < places.len() && settler.prospector.budget.left() > half {
+        settler.try_alone(places[tried], 1);
+        tried += 1;
+    }
+    places[tried..]
+        .iter()
+        .rev()
+        .for_each(|&place| settler.try_alone(place, 1));
+    for patience in [16, u64::MAX] {
+        places
+            .iter()
+            .for_each(|&place| settler.try_alone(place, patience));
     }
     for place in (0..pairs.len()).filter(|&place| settler.is_open[place]) {
         (settler.settled)(place, Search::OutOfBudget);
@@ -95,6 +104,9 @@ impl<F: FnMut(usize, Search<&Witness>)> Settler<'_, '_, F> {
     }
 
     fn try_alone(&mut self, place: usize, patience: u64) {
+        if !self.is_open[place] {
+            return;
+        }
         match self.search(self.pairs[place], patience) {
             Search::Found(witness) => {
                 self.close(place, Search::Found(&witness));

@@ -200,7 +200,14 @@ impl<'a> Rules<'a> {
             earlier.open.clear();
             earlier.last_late = None;
         }
+        let mut is_past_a_writer = false;
         for &event in events {
+            // Spares a look-up: nothing that began before the list is still open.
+            match self.index.run()[event].op {
+                Op::Release(..) if is_past_a_writer => continue,
+                Op::Acquire(_, Mode::Exclusive, _) => is_past_a_writer = true,
+                _ => {}
+            }
             let Some(section) = self.index.section(event) else {
                 continue;
             };

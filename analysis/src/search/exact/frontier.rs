@@ -107,6 +107,13 @@ impl<'r, 'a> Frontier<'r, 'a> {
                 ceiling,
                 change: effects[node].change + change,
             };
+            if matches!(op, Op::Release(..))
+                && index
+                    .section(event)
+                    .is_some_and(|it| it.acquire < scope.start)
+            {
+                counts[counter] -= change;
+            }
             if op.reads() {
                 match scope.source(event).and_then(|write| order.node(write)) {
                     Some(write) => effects[write as usize].change += 1,
@@ -182,16 +189,15 @@ impl<'r, 'a> Frontier<'r, 'a> {
     /// The path, with each local event put back before the next node of its thread.
     fn witness(&self) -> Vec<EventId> {
         let (index, run) = (self.scope.index, self.scope.index.run());
-        let mut done = vec![0; run.threads().len()];
+        let mut rest: Vec<_> = run.threads().map(|it| self.scope.events(it)).collect();
         let mut events = Vec::new();
         for event in self.path.iter().map(|&node| self.order.event(node)) {
-            let (thread, end) = (run[event].thread, index.rank(event) + 1);
-            let start = std::mem::replace(&mut done[thread.index()], end);
-            events.extend(&index.thread_events(thread)[start..end]);
+            let own = &mut rest[run[event].thread.index()];
+            let steps;
+            (steps, *own) = own.split_at(index.rank(event) - index.rank(own[0]) + 1);
+            events.extend(steps);
         }
-        for thread in run.threads() {
-            events.extend(&self.scope.events(thread)[done[thread.index()]..]);
-        }
+        events.extend(rest.into_iter().flatten());
         events
     }
 }

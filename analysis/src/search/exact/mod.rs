@@ -1,7 +1,8 @@
 //! The exact search for a witness, for what cuts cannot settle.
 //!
-//! Most such goals are impossible for a reason close by, so it first looks for a contradiction in
-//! a window of the run, and widens the window. Only the whole run can yield a witness.
+//! Most such goals are settled close by, so it works in a window of the run, and widens the window.
+//! Leaving out what precedes the window can show a contradiction. Running that first, as recorded,
+//! can show a witness.
 
 mod frontier;
 mod order;
@@ -12,7 +13,7 @@ use order::Order;
 use scope::{Refuted, Reroute, Scope};
 
 use super::{Budget, Goal, Index, OutOfBudget, Search, Section};
-use crate::{Analysis, EventId};
+use crate::{Analysis, EventId, Witness};
 
 const FIRST_MARGIN: usize = 128;
 const MARGIN_GROWTH: usize = 8;
@@ -21,7 +22,7 @@ pub(super) fn solve(
     index: &Index,
     goal: &Goal,
     budget: &mut Budget,
-) -> Result<Option<Vec<EventId>>, OutOfBudget> {
+) -> Result<Option<Witness>, OutOfBudget> {
     let length = index.run().len();
     let mut margin = FIRST_MARGIN;
     loop {
@@ -35,13 +36,31 @@ pub(super) fn solve(
             return Ok(None);
         }
         if start.index() == 0 && end == length {
-            return explore(scope, budget, frontier::search);
+            return witness(scope, budget);
         }
         if explore(scope, budget, |_, _, _| Ok(Some(())))?.is_none() {
             return Ok(None);
         }
+        let mut anchored = Scope::anchored(index, start);
+        if matches!(goal, Goal::Prefix { .. })
+            && pose(&mut anchored, goal, end).is_ok()
+            && let Ok(Some(found)) = budget.lend(budget.left / 4, |part| witness(anchored, part))
+        {
+            return Ok(Some(found));
+        }
         margin *= MARGIN_GROWTH;
     }
+}
+
+/// The run as recorded up to the scope's start, and then an order of the scope.
+fn witness(scope: Scope<'_>, budget: &mut Budget) -> Result<Option<Witness>, OutOfBudget> {
+    let run = scope.index.run();
+    let before = Witness::recorded_before(run, scope.start).body_ranges();
+    let found = explore(scope, budget, frontier::search)?;
+    Ok(found.map(|events| {
+        let steps = events.into_iter().map(|event| event..=event);
+        Witness::from_ranges(run, before.into_iter().chain(steps))
+    }))
 }
 
 fn pose(scope: &mut Scope<'_>, goal: &Goal, end: usize) -> Result<(), Refuted> {

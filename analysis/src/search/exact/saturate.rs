@@ -99,6 +99,13 @@ impl Round<'_, '_> {
     /// A rival section that starts before this one ends must end before this one starts.
     fn section(&mut self, acquire: Node, section: Section) -> Result<(), Refuted> {
         let (order, index) = (self.order, self.scope.index);
+        for open in self
+            .scope
+            .inherited(section.lock)
+            .filter(|open| open.excludes(&section))
+        {
+            self.require(open.release.ok_or(Refuted)?, section.acquire);
+        }
         let own_lane = order.lane(acquire);
         let release = self
             .scope

@@ -1,7 +1,7 @@
 //! Which events a witness contains: a prefix of each thread, closed under what events must follow.
 
 use crate::search::{Index, Section};
-use crate::{EventId, ThreadId};
+use crate::{EventId, LockId, Mode, ThreadId};
 
 /// The constraints contradict each other.
 pub(super) struct Refuted;
@@ -18,6 +18,8 @@ pub(super) struct Scope<'a> {
     pub(super) index: &'a Index,
     /// Events before this one are left out of account, which can only lose constraints.
     pub(super) start: EventId,
+    /// Whether those events all run first, as recorded, so that no constraint is lost.
+    is_anchored: bool,
     reroute: Option<Reroute>,
     /// How many events of each thread are in.
     lengths: Vec<usize>,
@@ -35,6 +37,7 @@ impl<'a> Scope<'a> {
         Self {
             index,
             start,
+            is_anchored: false,
             reroute,
             lengths: vec![0; threads.len()],
             limits: threads
@@ -43,6 +46,34 @@ impl<'a> Scope<'a> {
             orderings: Vec::new(),
             walked: 0,
         }
+    }
+
+    pub(super) fn anchored(index: &'a Index, start: EventId) -> Self {
+        let before = |thread| {
+            index
+                .thread_events(thread)
+                .partition_point(|&it| it < start)
+        };
+        Self {
+            is_anchored: true,
+            lengths: index.run().threads().map(before).collect(),
+            ..Self::new(index, start, None)
+        }
+    }
+
+    /// The lock's sections that an anchored scope finds open, and that end in the run.
+    pub(super) fn inherited(&self, lock: LockId) -> impl Iterator<Item = Section> + use<'a> {
+        let (index, start) = (self.index, self.start);
+        let steps = if self.is_anchored {
+            index.lock_events(lock)
+        } else {
+            &[]
+        };
+        let later = steps[steps.partition_point(|&step| step < start)..].iter();
+        later
+            .filter_map(move |&step| index.section(step))
+            .take_while(move |section| section.acquire < start || section.mode == Mode::Shared)
+            .filter(move |section| section.acquire < start)
     }
 
     fn thread(&self, event: EventId) -> usize {
@@ -59,11 +90,13 @@ impl<'a> Scope<'a> {
         &events[events.partition_point(|&event| event < self.start)..]
     }
 
-    /// The write that a contended read must see.
+    /// The write that a contended read must see, or `None` for the value at the start.
     pub(super) fn source(&self, read: EventId) -> Option<EventId> {
         match self.reroute {
             Some(reroute) if reroute.read == read => reroute.source,
-            _ => self.index.source(read),
+            _ => {
+                (self.index.source(read)).filter(|&write| !self.is_anchored || write >= self.start)
+            }
         }
     }
 
