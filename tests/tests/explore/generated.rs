@@ -20,12 +20,21 @@ fn agree(backend: Backend, mix: Mix, size: usize, programs: u32) {
             }
             continue;
         }
+        let again = program.clone();
         let (outcomes, exploration) = backend.outcomes(move || program.run());
         assert_eq!(outcomes, expected.outcomes, "{context}");
         assert!(exploration.is_complete(), "{context}\n{exploration}");
         executions += exploration.executions();
         classes += exploration.reads_from_classes();
         if backend == Backend::Loom {
+            if !context.contains("Await") {
+                let checked = graintrace::check(move || drop(again.run()));
+                let counts = [&exploration, &checked].map(|it| it.reads_from_classes());
+                assert_eq!(
+                    counts[0], counts[1],
+                    "classes of loom and of check, {context}"
+                );
+            }
             for finding in exploration.report().findings() {
                 assert_eq!(finding.kind(), Kind::Reorder, "{context}\n{finding}");
                 assert_eq!(finding.seen_reversed(), Some(true), "{context}\n{finding}");

@@ -3,6 +3,9 @@
 //! Loom's own atomics and `try_lock` miss outcomes, so the data stays in ordinary memory. Each
 //! object has a *gate*, a loom mutex, and a step is one pass through it. A thread that cannot go
 //! on parks, and passes the gate again when it can.
+//!
+//! Most of an execution's time goes on making loom's threads. So a parent whose next step is to
+//! join a new child *hosts* it: one loom thread stands in for both.
 
 use std::cell::RefCell;
 use std::hash::{Hash, Hasher};
@@ -12,6 +15,7 @@ use std::sync::Arc;
 use graintrace_analysis::Wait;
 
 use super::coroutines::{Coroutines, Halt, Stage};
+use super::trail::Trail;
 use crate::explore::failure::{Fault, NONDETERMINISTIC};
 use crate::explore::seat::Seat;
 use crate::explore::step::Kind;
@@ -28,14 +32,17 @@ pub(super) struct Driver {
     coroutines: Coroutines,
     gates: Vec<Option<Rc<loom::sync::Mutex<()>>>>,
     stand_ins: Vec<StandIn>,
+    /// The running thread's new children, which loom has yet to hear of.
+    newborn: Vec<usize>,
     /// Whether a release passes the gate too. Only a try can tell a held lock from a free one, so
     /// until one is met this saves many executions.
     pub(super) gates_releases: bool,
     /// Whether the model must start over, as what loom has learnt no longer holds.
     pub(super) is_stale: bool,
-    /// Each thing that a thread has asked of loom: in this execution, and after that in the last.
-    requests: Vec<(usize, u64)>,
-    asked: usize,
+    trail: Trail,
+    /// Under a preemption bound a branch is not explored in full, so nothing may sleep. Nor is a
+    /// child hosted, since leaving it would count as a preemption.
+    is_bounded: bool,
 }
 
 #[derive(Default)]
@@ -44,6 +51,14 @@ struct StandIn {
     parked: Option<loom::thread::Thread>,
     /// It is idle, but no other thread can go.
     must_go: bool,
+    /// The child that has its loom thread for now.
+    guest: Option<usize>,
+}
+
+impl StandIn {
+    fn is_waiting(&self, world: &World) -> bool {
+        self.parked.is_some() || self.guest.is_some_and(|it| !world.threads[it].has_ended)
+    }
 }
 
 /// What a stand-in does next.
@@ -51,6 +66,7 @@ enum Cue {
     Pass(Rc<loom::sync::Mutex<()>>),
     Park,
     Spawn(usize),
+    Host(usize),
     End,
     Leave,
 }
@@ -60,7 +76,6 @@ enum Cue {
 enum Phase {
     BeforeGate,
     AfterGate,
-    Spawning,
 }
 
 /// The body of the loom thread that stands in for one of the program's.
@@ -80,7 +95,11 @@ pub(super) fn stand_in(driver: &Rc<RefCell<Driver>>, thread: usize) {
             Cue::Spawn(child) => {
                 let driver = Rc::clone(driver);
                 loom::thread::spawn(move || stand_in(&driver, child));
-                Phase::Spawning
+                Phase::BeforeGate
+            }
+            Cue::Host(child) => {
+                stand_in(driver, child);
+                Phase::BeforeGate
             }
             Cue::End => return,
             Cue::Leave => std::panic::resume_unwind(Box::new(Leave)),
@@ -89,22 +108,23 @@ pub(super) fn stand_in(driver: &Rc<RefCell<Driver>>, thread: usize) {
 }
 
 impl Driver {
-    pub(super) fn new(stage: Arc<Stage>) -> Self {
+    pub(super) fn new(stage: Arc<Stage>, is_bounded: bool) -> Self {
         Driver {
             stage,
             coroutines: Coroutines::default(),
             gates: Vec::new(),
             stand_ins: Vec::new(),
+            newborn: Vec::new(),
             gates_releases: false,
             is_stale: false,
-            requests: Vec::new(),
-            asked: 0,
+            trail: Trail::default(),
+            is_bounded,
         }
     }
 
     /// Forgets the last execution, before loom starts from the beginning.
     pub(super) fn start_over(&mut self) {
-        self.requests.clear();
+        self.trail = Trail::default();
         self.is_stale = false;
     }
 
@@ -112,7 +132,8 @@ impl Driver {
     pub(super) fn begin(&mut self, main: Child) {
         self.gates.clear();
         self.stand_ins.clear();
-        self.asked = 0;
+        self.newborn.clear();
+        self.trail.begin_execution();
         let backend = Arc::clone(&self.stage);
         self.add(Seat { backend, thread: 0 }, main);
     }
@@ -127,29 +148,45 @@ impl Driver {
 
     /// Runs the thread until loom has something to do.
     fn advance(&mut self, thread: usize, mut phase: Phase) -> Cue {
+        self.trail.begin_leg(thread);
         let stage = Arc::clone(&self.stage);
         loop {
-            let turn = match phase {
-                Phase::Spawning => Turn::Go,
-                _ => match self.seek_turn(&mut stage.world.lock(), thread, phase) {
-                    Ok(turn) => turn,
-                    Err(cue) => return cue,
-                },
-            };
-            match self.coroutines.resume(thread, Fate::Take(turn)) {
-                Halt::Arrived => phase = Phase::BeforeGate,
-                Halt::Spawns(seat, child) => return self.spawn(thread, seat, *child),
-                Halt::Ended => return self.end(&mut stage.world.lock(), thread),
+            let mut world = stage.world.lock();
+            if let Some(cue) = self.place_newborn(&world, thread) {
+                return self.ask(&mut world, thread, |_| cue);
             }
+            if world.threads[thread].has_ended {
+                return self.end(&mut world, thread);
+            }
+            let turn = match self.seek_turn(&mut world, thread, phase) {
+                Ok(turn) => turn,
+                Err(cue) => return cue,
+            };
+            drop(world);
+            self.run_to_request(thread, Fate::Take(turn));
             self.review(&mut stage.world.lock());
+            phase = Phase::BeforeGate;
         }
+    }
+
+    /// What to do about the next of the thread's new children. One that it hosts comes last.
+    fn place_newborn(&mut self, world: &World, parent: usize) -> Option<Cue> {
+        self.newborn.first()?;
+        let joined = world.request(parent).and_then(|request| request.joins);
+        let guest = joined.filter(|_| !self.is_bounded);
+        if let Some(at) = self.newborn.iter().position(|&child| Some(child) != guest) {
+            return Some(Cue::Spawn(self.newborn.remove(at)));
+        }
+        self.stand_ins[parent].guest = guest;
+        self.newborn.pop().map(Cue::Host)
     }
 
     fn seek_turn(&mut self, world: &mut World, thread: usize, phase: Phase) -> Result<Turn, Cue> {
         if world.has_failed() || self.is_stale {
             return Err(Cue::Leave);
         }
-        let gives_way = world.gives_way(thread) && !self.stand_ins[thread].must_go;
+        let is_idle = world.gives_way(thread) && !self.stand_ins[thread].must_go;
+        let gives_way = is_idle || self.trail.is_asleep(thread);
         if phase == Phase::BeforeGate
             && !gives_way
             && let Some(object) = self.gated_object(world, thread)
@@ -158,6 +195,10 @@ impl Driver {
         }
         if world.can_go(thread) && !gives_way {
             self.stand_ins[thread].must_go = false;
+            if let Some(request) = world.request(thread) {
+                let can_sleep = request.kind == Some(Kind::Hidden) && !self.is_bounded;
+                self.trail.step(request.object, can_sleep);
+            }
             return Ok(world.grant(thread));
         }
         self.stand_ins[thread].parked = Some(loom::thread::current());
@@ -178,6 +219,7 @@ impl Driver {
                 (self.gates_releases, self.is_stale) = (true, true);
                 false
             }
+            _ if self.trail.is_redundant => true,
             Kind::Release(_) => !self.gates_releases,
             // It will meet the holder's acquire at the gate when it is woken.
             Kind::Acquire(..) => !self.gates_releases && world.objects[object].is_locked(),
@@ -196,32 +238,21 @@ impl Driver {
         Rc::clone(self.gates[object].get_or_insert_default())
     }
 
-    fn spawn(&mut self, parent: usize, seat: Seat<Stage>, child: Child) -> Cue {
-        let (stage, thread) = (Arc::clone(&self.stage), seat.thread);
-        self.add(seat, child);
-        let mut world = stage.world.lock();
-        if thread >= loom::MAX_THREADS {
+    fn spawn(&mut self, seat: Seat<Stage>, child: Child) {
+        self.newborn.push(seat.thread);
+        if seat.thread >= loom::MAX_THREADS {
+            let mut world = self.stage.world.lock();
             world.fail(Fault::Refused(format!(
                 "too many threads: loom runs at most {}, the main thread included\n\
                  help: spawn fewer, or use `graintrace::check`, which has no such limit",
                 loom::MAX_THREADS
             )));
+            world.freeze();
         }
-        let cue = self.ask(&mut world, parent, |_| Cue::Spawn(thread));
-        if matches!(cue, Cue::Leave) {
-            // Only a thread with a request can be wound down, so it runs on to its next one.
-            if world.has_failed() {
-                world.freeze();
-            }
-            drop(world);
-            self.run_to_request(parent, Fate::Take(Turn::Go));
-        }
-        cue
+        self.add(seat, child);
     }
 
     fn end(&mut self, world: &mut World, thread: usize) -> Cue {
-        world.threads[thread].has_ended = true;
-        self.review(world);
         if !world.is_over() {
             self.keep_going(world);
         }
@@ -233,23 +264,28 @@ impl Driver {
         world.review();
         self.is_stale |= world.signs.new_spin || world.signs.warm_up;
         for (thread, stand_in) in self.stand_ins.iter_mut().enumerate() {
-            let can_go = |_: &mut _| world.can_go(thread) && !world.gives_way(thread);
+            let can_go = |_: &mut _| {
+                world.can_go(thread) && !world.gives_way(thread) && !self.trail.is_asleep(thread)
+            };
             if let Some(parked) = stand_in.parked.take_if(can_go) {
                 parked.unpark();
             }
         }
     }
 
-    /// If every thread is parked, wakes and returns an idle one. With none, it is a deadlock.
+    /// If every thread waits, wakes and returns a sleeping or idle one. With none, it is a deadlock.
     fn keep_going(&mut self, world: &mut World) -> Option<usize> {
         let mut threads = self.stand_ins.iter().zip(&world.threads);
-        if threads.any(|(stand_in, thread)| stand_in.parked.is_none() && !thread.has_ended) {
+        if threads.any(|(stand_in, thread)| !stand_in.is_waiting(world) && !thread.has_ended) {
             return None;
         }
-        let Some(thread) = world.choose(|_| false) else {
+        let Some(thread) = world.choose(|it| self.trail.is_asleep(it)) else {
             world.fail(Fault::Deadlock(world.waiting()));
             return None;
         };
+        if self.trail.is_asleep(thread) {
+            self.trail.wake_all();
+        }
         let stand_in = &mut self.stand_ins[thread];
         stand_in.must_go = true;
         let is_another =
@@ -261,9 +297,6 @@ impl Driver {
     }
 
     /// Hands over to loom, unless the execution has failed or does not repeat the last.
-    ///
-    /// Loom replays the last execution up to some switch, and must not be left to find out by
-    /// itself that the program has changed.
     fn ask(&mut self, world: &mut World, thread: usize, cue: impl FnOnce(&mut Self) -> Cue) -> Cue {
         let cue = cue(self);
         let mut hasher =
@@ -272,18 +305,9 @@ impl Driver {
             .request(thread)
             .map(|it| (it.site.line(), it.site.column(), it.object));
         (std::mem::discriminant(&cue), request).hash(&mut hasher);
-        let request = (thread, hasher.finish());
-        match self.requests.get(self.asked) {
-            Some(&last) if last == request => {}
-            Some(&(last, _)) if last == thread && !self.is_stale => {
-                world.fail(Fault::Refused(NONDETERMINISTIC.to_owned()));
-            }
-            _ => {
-                self.requests.truncate(self.asked);
-                self.requests.push(request);
-            }
+        if !self.trail.end_leg(hasher.finish()) && !self.is_stale {
+            world.fail(Fault::Refused(NONDETERMINISTIC.to_owned()));
         }
-        self.asked += 1;
         match world.has_failed() || self.is_stale {
             true => Cue::Leave,
             false => cue,
@@ -311,11 +335,12 @@ impl Driver {
         }
     }
 
+    /// Runs the thread up to its next step, or to its end.
     fn run_to_request(&mut self, thread: usize, fate: Fate) {
         loop {
             match self.coroutines.resume(thread, fate) {
                 Halt::Arrived => return,
-                Halt::Spawns(seat, child) => self.add(seat, *child),
+                Halt::Spawns(seat, child) => self.spawn(seat, *child),
                 Halt::Ended => return self.stage.world.lock().threads[thread].has_ended = true,
             }
         }

@@ -6,6 +6,7 @@
 mod coroutines;
 mod driver;
 mod model;
+mod trail;
 
 use std::path::PathBuf;
 use std::sync::Arc;

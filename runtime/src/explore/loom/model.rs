@@ -127,11 +127,12 @@ impl Model {
             .or(loom.preemption_bound);
         loom.max_branches = (builder.steps + loom::MAX_THREADS) * BRANCHES_A_STEP;
         loom.checkpoint_file = None;
+        let driver = Driver::new(Arc::clone(&stage), loom.preemption_bound.is_some());
         Ok(Model {
             builder,
             loom,
             program,
-            driver: Rc::new(RefCell::new(Driver::new(Arc::clone(&stage)))),
+            driver: Rc::new(RefCell::new(driver)),
             stage,
             executions,
             classes: Classes::default(),
