@@ -1,8 +1,9 @@
 //! What the stories share.
 
+use std::panic::{self, UnwindSafe};
 use std::sync::mpsc;
 
-use graintrace::{Finding, Report, Severity, thread};
+use graintrace::{Exploration, Finding, Report, Severity, thread};
 
 /// Runs each job on a thread of that name, and lets it start only when the one before is done.
 ///
@@ -32,4 +33,25 @@ pub fn problems(report: &Report) -> Vec<&Finding> {
     findings
         .filter(|finding| finding.severity() > Severity::Note)
         .collect()
+}
+
+/// The message that an exploration panics with, which is kept off standard error.
+pub fn failure_of(explore: impl FnOnce() -> Exploration + UnwindSafe) -> String {
+    static HUSH: std::sync::Once = std::sync::Once::new();
+    thread_local! {
+        static IS_EXPECTED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+    }
+    HUSH.call_once(|| {
+        let print = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_EXPECTED.get() {
+                print(info);
+            }
+        }));
+    });
+    IS_EXPECTED.set(true);
+    let outcome = panic::catch_unwind(explore);
+    IS_EXPECTED.set(false);
+    let payload = outcome.expect_err("some schedule fails");
+    *payload.downcast().expect("the message is text")
 }

@@ -27,3 +27,11 @@ struct Findings;
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/exploring.md")]
+struct Exploring;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/loom.md")]
+struct Loom;
