@@ -116,13 +116,13 @@ fn first_of_each_succession(index: &Index) -> Vec<ThreadId> {
                 if index
                     .thread_events(child)
                     .last()
-                    .is_some_and(|&last| last < id) =>
+                    .is_some_and(|&last| last < id)
+                    && !is_joined[child.index()] =>
             {
-                if !std::mem::replace(&mut is_joined[child.index()], true) {
-                    let inherited = std::mem::take(&mut vacant[child.index()]);
-                    vacant[event.thread.index()]
-                        .extend(inherited.into_iter().chain([firsts[child.index()]]));
-                }
+                is_joined[child.index()] = true;
+                let inherited = std::mem::take(&mut vacant[child.index()]);
+                vacant[event.thread.index()]
+                    .extend(inherited.into_iter().chain([firsts[child.index()]]));
             }
             _ => {}
         }

@@ -29,6 +29,8 @@ pub(super) enum Halt {
     Ended,
 }
 
+type Thread = Coroutine<Fate, Halt, ()>;
+
 thread_local! {
     /// The running coroutine's way back.
     static YIELDER: Cell<*const Yielder<Fate, Halt>> = const { Cell::new(ptr::null()) };
@@ -77,7 +79,7 @@ impl Backend for Stage {
 #[derive(Default)]
 pub(super) struct Coroutines {
     /// By thread, with the size of its stack.
-    running: Vec<Option<(Coroutine<Fate, Halt, ()>, usize)>>,
+    running: Vec<Option<(Thread, usize)>>,
     stacks: Vec<(DefaultStack, usize)>,
 }
 
