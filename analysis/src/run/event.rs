@@ -18,6 +18,7 @@ const _: () = assert!(size_of::<Event>() == 16);
 
 impl Event {
     /// A step of `thread`.
+    #[doc(hidden)]
     #[inline]
     pub const fn new(thread: ThreadId, op: Op, site: SiteId) -> Self {
         Self { thread, op, site }

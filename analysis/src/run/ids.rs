@@ -11,6 +11,7 @@ macro_rules! table_index {
 
         impl $name {
             /// The one at `index`, counting from 0.
+            #[doc(hidden)]
             #[inline]
             pub const fn from_index(index: usize) -> Self {
                 Self(index as u32)
@@ -45,6 +46,7 @@ pub struct LabelId(NonZeroU32);
 
 impl LabelId {
     /// The one at `index`, counting from 0.
+    #[doc(hidden)]
     pub const fn from_index(index: usize) -> Self {
         Self(NonZeroU32::MIN.saturating_add(index as u32))
     }
