@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::state::{self, Cell, State, Step};
-use crate::{Level, LockId, MessageId, ThreadId, VariableId};
+use crate::{Level, LockId, MessageId, ThreadId, VariableId, Verdict};
 
 /// What a cell is about.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -25,8 +25,22 @@ enum Slot {
 /// The fewest cells at which it pays to look for ones that can go.
 const FEW_CELLS: usize = 64;
 
+/// How the states stand to the cuts of the run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Coverage {
+    Exact,
+    /// Some were dropped. One that survives still proves `concurrent`.
+    Thinned,
+    /// Some were merged into laxer ones. If none survives, that still proves `ordered`.
+    Merged,
+}
+
+#[derive(Clone)]
 pub(super) struct Cuts {
     level: Level,
+    coverage: Coverage,
+    /// About how many words have been compared or copied.
+    work: u64,
     states: Vec<State>,
     /// How many were left when dominated ones were last dropped, and the events since.
     pruned_to: usize,
@@ -41,6 +55,8 @@ impl Cuts {
     pub(super) fn new(level: Level) -> Self {
         Self {
             level,
+            coverage: Coverage::Exact,
+            work: 0,
             states: vec![State::default()],
             pruned_to: 1,
             unpruned: 0,
@@ -56,6 +72,61 @@ impl Cuts {
 
     pub(super) fn bytes(&self) -> usize {
         self.states.len() * self.subjects.len()
+    }
+
+    pub(super) fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// Whether the run has the verdict if these states come to it.
+    pub(super) fn proves(&self, verdict: Verdict) -> bool {
+        match self.coverage {
+            Coverage::Exact => true,
+            Coverage::Thinned => verdict == Verdict::Concurrent,
+            Coverage::Merged => verdict == Verdict::Ordered,
+        }
+    }
+
+    /// A lower and an upper bound on these cuts, each of about `width` states.
+    pub(super) fn into_bounds(mut self, width: usize) -> [Self; 2] {
+        let states = std::mem::take(&mut self.states);
+        self.work = 0;
+        let merged = Self {
+            // Merging loses track of stretches, and the loosest level bounds the others.
+            level: Level::Scattered,
+            coverage: Coverage::Merged,
+            states: merge(&states),
+            ..self.clone()
+        };
+        let thinned = Self {
+            coverage: Coverage::Thinned,
+            states,
+            ..self
+        };
+        [thinned, merged].map(|mut bound| {
+            bound.narrow(width);
+            bound.compact();
+            bound
+        })
+    }
+
+    /// Brings a bound back to about `width` states.
+    pub(super) fn narrow(&mut self, width: usize) {
+        if self.states.len() <= width {
+            return;
+        }
+        match self.coverage {
+            Coverage::Exact => return,
+            Coverage::Merged => self.states = merge(&self.states),
+            Coverage::Thinned => {
+                (self.states).sort_by_cached_key(|state| (!state.has_late_end(), state.burden()));
+                // The state with nothing late can start afresh at any later event.
+                let fresh = self.states.iter().position(|state| state.burden() == 0);
+                self.states.swap(0, fresh.unwrap_or(0));
+                self.states.truncate(width - width / 4);
+            }
+        }
+        self.pruned_to = self.states.len();
     }
 
     /// The subject's cell, good until the end of the next [`advance`](Self::advance).
@@ -102,6 +173,7 @@ impl Cuts {
             }
             early || late
         });
+        self.work += (self.states.len() + branches.len() * self.subjects.len() / 8) as u64;
         self.states.append(&mut branches);
         if (self.states.iter()).any(|state| state.changed && state.is_settled()) {
             return true;
@@ -126,7 +198,9 @@ impl Cuts {
             [only] => return only.changed = false,
             _ => self.states.extract_if(.., |state| state.changed).collect(),
         };
+        let words = 1 + self.subjects.len() / 64;
         for mut state in changed {
+            self.work += (self.states.len() * words) as u64;
             if !self.states.iter().rev().any(|kept| kept.dominates(&state)) {
                 self.states.retain(|kept| !state.dominates(kept));
                 state.changed = false;
@@ -154,4 +228,15 @@ impl Cuts {
         self.change_each(|state| state.keep_cells(&kept));
         self.compact_at = FEW_CELLS.max(2 * kept.len());
     }
+}
+
+/// One state for each degree of progress, which dominates all that have it.
+fn merge(states: &[State]) -> Vec<State> {
+    let mut merged: Vec<State> = Vec::new();
+    for state in states {
+        if !merged.iter_mut().any(|kept| kept.absorb(state)) {
+            merged.push(state.clone());
+        }
+    }
+    merged
 }

@@ -1,14 +1,16 @@
 //! Queries that read a run once, in memory that does not grow with its length.
 
 mod cuts;
+mod doubt;
 mod objects;
 mod outcome;
 mod source;
 mod state;
 
-use std::fmt;
+use std::{fmt, mem, slice};
 
 use cuts::{Cuts, Subject};
+use doubt::Doubt;
 use objects::Objects;
 pub use outcome::{StreamError, Streamed};
 pub use source::query_stream;
@@ -20,7 +22,7 @@ use crate::{Event, Level, LockId, Op, SymbolError, Target, ThreadId, VariableId,
 ///
 /// It follows every way of cutting the run that could still reverse the two events. How many
 /// there are depends on the threads and objects, and not on the run's length. Past
-/// [a cap](Self::max_states) the verdict is `unknown`. There is no witness.
+/// [a cap](Self::max_states) the verdict can be `unknown`. There is no witness.
 ///
 /// ```
 /// use graintrace_analysis::{Level, Monitor, Run, Verdict};
@@ -50,26 +52,29 @@ enum End {
 }
 
 enum Status {
-    Open(Cuts),
+    Exact(Cuts),
+    /// Since this event, only the bounds that can still prove a verdict are followed.
+    Bounded(Vec<Cuts>, Doubt, u64),
     /// The verdict stands, unless the rest of the run breaks the rules.
     Decided(Verdict),
     /// Since this event.
     Unknown(Doubt, u64),
 }
 
-/// Why one pass cannot give a verdict.
-#[derive(Clone, Copy)]
-enum Doubt {
-    TooManyStates(usize),
-    TooLarge,
-    Misuse(LockId, &'static str),
-    PinnedLate,
-    UsedAfterDrop,
-    WrongThread,
-}
-
 /// The most that all states together may take.
 const MAX_BYTES: usize = 16 << 20;
+
+/// The [work](Cuts::work) allowed for so many events, which keeps the time linear in them.
+const fn max_work(events: u64) -> u64 {
+    (1 << 28) + (events << 12)
+}
+
+/// How many states a bound keeps.
+const WIDTH: usize = 64;
+
+/// A cut seldom has to go late long before the first event of a query. Until this near to it, a
+/// bound keeps one state.
+const LEAD: u64 = 4096;
 
 impl Monitor {
     /// The default for [`max_states`](Self::max_states).
@@ -104,12 +109,12 @@ impl Monitor {
             events: 0,
             max_states: Self::DEFAULT_MAX_STATES,
             objects: Objects::default(),
-            status: Status::Open(Cuts::new(level)),
+            status: Status::Exact(Cuts::new(level)),
         })
     }
 
-    /// Gives up once there are more states than this, or once they take 16 MiB. An event can cost
-    /// up to the square of their number.
+    /// Stops following every cut once there are more states than this, or once they take 16 MiB or
+    /// too much work. It then follows two bounds, and answers `unknown` if neither settles it.
     #[must_use]
     pub fn max_states(self, max_states: usize) -> Self {
         Self { max_states, ..self }
@@ -117,10 +122,12 @@ impl Monitor {
 
     /// How many states it holds now: none once the verdict is plain.
     pub fn states(&self) -> usize {
-        match &self.status {
-            Status::Open(cuts) => cuts.states().len(),
-            _ => 0,
-        }
+        let followed = match &self.status {
+            Status::Exact(cuts) => slice::from_ref(cuts),
+            Status::Bounded(bounds, ..) => bounds,
+            _ => &[],
+        };
+        followed.iter().map(|cuts| cuts.states().len()).sum()
     }
 
     /// Keeps the variable's accesses in recorded order. Call it before the first of them.
@@ -157,36 +164,81 @@ impl Monitor {
 
     fn advance(&mut self, event: &Event, ends: Ends) -> Result<(), Doubt> {
         let effect = self.objects.step(event)?;
-        let Status::Open(cuts) = &mut self.status else {
-            return Ok(());
-        };
-        let step = Step {
-            thread: cuts.cell(Subject::Thread(event.thread)),
-            action: effect.action(event, cuts),
-            ends,
-        };
-        if cuts.advance(&step, self.max_states) {
-            self.status = Status::Decided(Verdict::Concurrent);
+        if matches!(self.status, Status::Decided(_) | Status::Unknown(..)) {
             return Ok(());
         }
         // A numbered event comes only once, so a state that has missed it is of no use.
-        if ends != Ends::NEITHER
-            && let [End::Number(_), End::Number(_)] = self.ends
-        {
-            let is_last = self.occurred == [true; 2];
-            cuts.retain(if is_last {
-                State::is_reversed
-            } else {
-                State::has_late_end
-            });
-        }
-        match cuts.states().len() {
-            0 => self.status = Status::Decided(Verdict::Ordered),
-            count if count > self.max_states => return Err(Doubt::TooManyStates(self.max_states)),
-            _ if cuts.bytes() > MAX_BYTES => return Err(Doubt::TooLarge),
-            _ => {}
+        let is_of_use: Option<fn(&State) -> bool> = match self.ends {
+            _ if ends == Ends::NEITHER => None,
+            [End::Number(_), End::Number(_)] if self.occurred == [true; 2] => {
+                Some(State::is_reversed)
+            }
+            [End::Number(_), End::Number(_)] => Some(State::has_late_end),
+            _ => None,
+        };
+        let follow = |cuts: &mut Cuts, max_states| {
+            let step = Step {
+                thread: cuts.cell(Subject::Thread(event.thread)),
+                action: effect.action(event, cuts),
+                ends,
+            };
+            if cuts.advance(&step, max_states) {
+                return Some(Verdict::Concurrent);
+            }
+            is_of_use.into_iter().for_each(|keep| cuts.retain(keep));
+            cuts.states().is_empty().then_some(Verdict::Ordered)
+        };
+        let width = self.width();
+        match &mut self.status {
+            Status::Exact(cuts) => match follow(cuts, self.max_states) {
+                Some(verdict) => self.status = Status::Decided(verdict),
+                None => self.check_caps(),
+            },
+            Status::Bounded(bounds, doubt, since) => {
+                let mut proved = None;
+                bounds.retain_mut(|bound| {
+                    let verdict = follow(bound, width);
+                    proved = proved.or(verdict.filter(|&verdict| bound.proves(verdict)));
+                    bound.narrow(width);
+                    verdict.is_none()
+                        && bound.bytes() <= MAX_BYTES / 2
+                        && bound.work() <= max_work(self.events)
+                });
+                if let Some(verdict) = proved {
+                    self.status = Status::Decided(verdict);
+                } else if bounds.is_empty() {
+                    self.status = Status::Unknown(*doubt, *since);
+                }
+            }
+            Status::Decided(_) | Status::Unknown(..) => {}
         }
         Ok(())
+    }
+
+    /// Goes over to bounds if the exact cuts have become too many.
+    fn check_caps(&mut self) {
+        let width = self.width();
+        let Status::Exact(cuts) = &mut self.status else {
+            return;
+        };
+        let doubt = if cuts.states().len() > self.max_states {
+            Doubt::TooManyStates(self.max_states)
+        } else if cuts.bytes() > MAX_BYTES {
+            Doubt::TooLarge
+        } else if cuts.work() > max_work(self.events) {
+            Doubt::TooSlow
+        } else {
+            return;
+        };
+        let bounds = mem::replace(cuts, Cuts::new(self.level)).into_bounds(width);
+        self.status = Status::Bounded(bounds.into(), doubt, self.events);
+    }
+
+    fn width(&self) -> usize {
+        match self.ends {
+            [End::Number(a), End::Number(b)] if self.events + LEAD < a.min(b) => 1,
+            _ => self.max_states.clamp(1, WIDTH),
+        }
     }
 
     fn give_up(&mut self, doubt: Doubt) {
@@ -197,7 +249,7 @@ impl Monitor {
 
     /// Makes the forks of `stand_in` so far count for `thread`.
     fn inherit_forks(&mut self, stand_in: ThreadId, thread: ThreadId) {
-        if let Status::Open(cuts) = &mut self.status {
+        for cuts in self.status.followed() {
             let [from, to] = [stand_in, thread].map(|id| cuts.cell(Subject::Thread(id)));
             cuts.change_each(|state| state.inherit_forks(from, to));
         }
@@ -219,22 +271,24 @@ impl Monitor {
         self.occurred.iter().position(|occurred| !occurred)
     }
 
-    fn conclude(self, name_lock: impl Fn(LockId) -> String) -> Streamed {
-        let (verdict, reason) = match self.status {
-            Status::Decided(verdict) => (verdict, None),
-            Status::Unknown(doubt, event) => {
+    fn conclude(mut self, name_lock: impl Fn(LockId) -> String) -> Streamed {
+        let proved = self.status.followed().iter_mut().find_map(|cuts| {
+            for section in self.objects.open_sections() {
+                let cell = cuts.cell(section);
+                cuts.retain(|state| state.can_end_late(cell));
+            }
+            let verdict = match cuts.states().iter().any(State::is_reversed) {
+                true => Verdict::Concurrent,
+                false => Verdict::Ordered,
+            };
+            cuts.proves(verdict).then_some(verdict)
+        });
+        let (verdict, reason) = match (proved, self.status) {
+            (Some(verdict), _) | (_, Status::Decided(verdict)) => (verdict, None),
+            (_, Status::Bounded(_, doubt, event) | Status::Unknown(doubt, event)) => {
                 (Verdict::Unknown, Some(doubt.explain(event, name_lock)))
             }
-            Status::Open(mut cuts) => {
-                for section in self.objects.open_sections() {
-                    let cell = cuts.cell(section);
-                    cuts.retain(|state| state.can_end_late(cell));
-                }
-                match cuts.states().iter().any(State::is_reversed) {
-                    true => (Verdict::Concurrent, None),
-                    false => (Verdict::Ordered, None),
-                }
-            }
+            (None, Status::Exact(_)) => unreachable!("exact cuts prove either verdict"),
         };
         Streamed {
             verdict,
@@ -246,6 +300,16 @@ impl Monitor {
     }
 }
 
+impl Status {
+    fn followed(&mut self) -> &mut [Cuts] {
+        match self {
+            Self::Exact(cuts) => slice::from_mut(cuts),
+            Self::Bounded(bounds, ..) => bounds,
+            Self::Decided(_) | Self::Unknown(..) => &mut [],
+        }
+    }
+}
+
 impl fmt::Debug for Monitor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Monitor")
@@ -253,28 +317,5 @@ impl fmt::Debug for Monitor {
             .field("events", &self.events)
             .field("states", &self.states())
             .finish_non_exhaustive()
-    }
-}
-
-impl Doubt {
-    fn explain(self, event: u64, name_lock: impl Fn(LockId) -> String) -> String {
-        let cause = match self {
-            Self::TooManyStates(cap) => format!("the monitor passed its cap of {cap} states"),
-            Self::TooLarge => format!(
-                "the monitor's states passed their cap of {} MiB",
-                MAX_BYTES >> 20
-            ),
-            Self::Misuse(lock, how) => format!("{} is {how}", name_lock(lock)),
-            Self::PinnedLate => {
-                "an object already in use turned out to be changed from outside the run".to_owned()
-            }
-            Self::UsedAfterDrop => "a variable is used after it was dropped".to_owned(),
-            Self::WrongThread => {
-                "a new thread has the name that an earlier fork or join used for another".to_owned()
-            }
-        };
-        format!(
-            "{cause} at event {event}; the indexed search, which loads the run, has no such limit"
-        )
     }
 }

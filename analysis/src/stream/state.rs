@@ -56,6 +56,12 @@ const fn in_every_cell(bits: u8) -> u64 {
     u64::from_le_bytes([bits; 8])
 }
 
+/// A bit for each thing that eight cells forbid.
+#[inline]
+fn forbids(word: &[u8; 8]) -> u64 {
+    u64::from_le_bytes(*word) ^ in_every_cell(INTACT)
+}
+
 /// Whether a cell with this value can be left out of a state until an event touches it. The end
 /// of a stretch changes some values, and [`State::is_settled`] must see every passed block.
 pub(super) fn is_at_rest(value: u8, level: Level) -> bool {
@@ -194,9 +200,27 @@ impl State {
     /// Whether every continuation that `other` accepts is accepted here too.
     #[inline]
     pub(super) fn dominates(&self, other: &Self) -> bool {
-        let forbids = |word: &[u8; 8]| u64::from_le_bytes(*word) ^ in_every_cell(INTACT);
         other.progress & !self.progress == 0
             && (self.words.iter().zip(&other.words)).all(|(a, b)| forbids(a) & !forbids(b) == 0)
+    }
+
+    /// Comes to forbid only what both do, if they have made the same progress. It then dominates
+    /// both, and may stand for no real cut.
+    pub(super) fn absorb(&mut self, other: &Self) -> bool {
+        if self.progress != other.progress {
+            return false;
+        }
+        for (word, other) in self.words.iter_mut().zip(&other.words) {
+            *word = ((forbids(word) & forbids(other)) ^ in_every_cell(INTACT)).to_le_bytes();
+        }
+        self.changed = true;
+        true
+    }
+
+    /// Lowest for the states that are likeliest to be accepted: those that forbid least.
+    pub(super) fn burden(&self) -> u32 {
+        let bits = |&word| (u64::from_le_bytes(word) & !in_every_cell(INTACT)).count_ones();
+        self.words.iter().map(bits).sum()
     }
 
     #[inline]
@@ -250,7 +274,11 @@ impl State {
         match step.action {
             Action::Access {
                 cell, writes: true, ..
-            } if self.get(cell) != 0 => self.set(cell, NO_LATE_READ),
+            } => {
+                // Only a merged state has `INTACT` alone, and there it stands for clear too.
+                let passes = self.has(cell, !INTACT);
+                self.set(cell, if passes { NO_LATE_READ } else { 0 });
+            }
             Action::Acquire(section)
                 if self.has(section.lock, excluding(section.mode, late_section)) =>
             {

@@ -13,8 +13,15 @@ use proptest::prelude::*;
 
 use crate::STREAMED_LEVELS;
 
-fn monitored(run: &Run, [a, b]: [EventId; 2], level: Level) -> Verdict {
-    let mut monitor = Monitor::between_events(a.number() as u64, b.number() as u64, level).unwrap();
+fn monitored(run: &Run, pair: [EventId; 2], level: Level) -> Verdict {
+    fed(between(pair, level), run)
+}
+
+fn between([a, b]: [EventId; 2], level: Level) -> Monitor {
+    Monitor::between_events(a.number() as u64, b.number() as u64, level).unwrap()
+}
+
+fn fed(mut monitor: Monitor, run: &Run) -> Verdict {
     run.variables()
         .filter(|&id| run.is_variable_pinned(id))
         .for_each(|id| monitor.pin_variable(id));
@@ -99,6 +106,19 @@ proptest! {
         let run = if pin { pinned(&run) } else { run };
         assert_agrees_with_the_index(&run, pairs(&run));
     }
+
+    #[test]
+    fn past_the_cap_a_verdict_is_never_wrong(Sample(run) in runs(Shape::everything(14)), cap in 0..6_usize) {
+        for (pair, level) in pairs(&run).flat_map(|pair| STREAMED_LEVELS.map(|level| (pair, level))) {
+            let [one, other] = pair.map(|id| (run[id].thread, run[id].op));
+            let by_number = || between(pair, level);
+            let by_symbol = || Monitor::between_symbols(one, other, level).unwrap();
+            for monitor in [&by_number as &dyn Fn() -> Monitor, &by_symbol] {
+                let capped = fed(monitor().max_states(cap), &run);
+                prop_assert!(capped == Verdict::Unknown || capped == fed(monitor(), &run), "{pair:?} at {level}");
+            }
+        }
+    }
 }
 
 proptest! {
@@ -158,17 +178,30 @@ fn a_passed_block_is_not_forgotten_among_many_variables() {
 }
 
 #[test]
-fn past_the_cap_the_verdict_is_unknown() {
-    let run = run_of("T1|w(a) T2|w(b) T3|w(c) T1|w(x) T2|w(x)");
-    let mut monitor = Monitor::between_events(4, 5, Level::Scattered)
+fn past_the_cap_bounds_settle_plain_cases() {
+    let crowd = String::from_iter((10..40).map(|n| format!("T{n}|w(v{n}) ")));
+    for (pair, expected) in [
+        ("T1|w(x) T2|w(x) T2|r(x)", Verdict::Concurrent),
+        ("T1|w(x) T2|w(x) T1|r(x)", Verdict::Ordered),
+    ] {
+        let monitor = Monitor::between_events(31, 32, Level::Scattered).unwrap();
+        let run = run_of(&(crowd.clone() + pair));
+        assert_eq!(fed(monitor.max_states(64), &run), expected, "{pair}");
+    }
+}
+
+#[test]
+fn what_the_bounds_leave_is_unknown() {
+    let run = run_of("T1|w(x) T1|r(x) T2|w(x) T2|r(x)");
+    let mut monitor = Monitor::between_events(2, 3, Level::Scattered)
         .unwrap()
-        .max_states(4);
+        .max_states(1);
     run.events().iter().for_each(|event| monitor.push(event));
     let streamed = monitor.finish().unwrap();
     assert_eq!(streamed.verdict(), Verdict::Unknown);
     let reason = streamed.reason().unwrap();
     assert!(
-        reason.contains("cap of 4 states at event 3") && reason.contains("indexed"),
+        reason.contains("cap of 1 states at event 1") && reason.contains("indexed"),
         "{reason}"
     );
 }
