@@ -10,21 +10,26 @@ enum Packing {
     Zstd,
 }
 
-/// Containers that people try, so that the error can say what to do.
-const UNSUPPORTED: &[(&[u8], &str)] = &[
-    (b"PK\x03\x04", "a zip archive"),
-    (b"\xfd7zXZ\0", "compressed with xz"),
-    (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
-    (b"BZh91AY&SY", "compressed with bzip2"),
-    (b"\x04\x22\x4d\x18", "compressed with lz4"),
-];
+/// The containers that people try, so that the error can say what to do.
+fn unsupported(head: &[u8]) -> Option<&'static str> {
+    let is_tar = || head.contains(&0) && head.get(257..262) == Some(b"ustar");
+    Some(match head {
+        [b'P', b'K', 3, 4, ..] => "a zip archive",
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => "compressed with xz",
+        [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..] => "a 7z archive",
+        [b'B', b'Z', b'h', _, rest @ ..] if rest.starts_with(b"1AY&SY") => "compressed with bzip2",
+        [0x04, 0x22, 0x4d, 0x18, ..] => "compressed with lz4",
+        [b' '..=b'~', ..] if is_tar() => "a tar archive",
+        _ => return None,
+    })
+}
 
 impl Packing {
     fn of(input: &mut Input<'_>) -> io::Result<Option<Self>> {
         let head = input.peek(super::HEAD)?;
-        if let Some((_, what)) = UNSUPPORTED.iter().find(|(m, _)| head.starts_with(m)) {
+        if let Some(what) = unsupported(head) {
             return Err(refusal(&format!(
-                "this is {what}: unpack it first, or use gzip or zstd"
+                "this is {what}: unpack it first. Only gzip and zstd of one file are read"
             )));
         }
         Ok(match head {

@@ -32,7 +32,7 @@ use input::Input;
 use sink::Loader;
 
 /// How many bytes at the start of a file tell its format.
-const HEAD: usize = 32;
+const HEAD: usize = 512;
 
 /// A kind of trace file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -16,6 +16,9 @@ const HEADER: usize = 18;
 const EVENT_COUNT: usize = 10;
 const WORD: usize = 8;
 
+/// RapidBin has no magic number, so any file that is nothing else ends up here.
+const NEITHER: &str = "this is not STD text or a .trace file, and as RapidBin";
+
 /// Some bits of an event's word.
 #[derive(Clone, Copy)]
 struct Field {
@@ -74,7 +77,11 @@ pub(super) fn read<S: Sink>(mut input: Input<'_>, sink: &mut S) -> Result<(), Fa
                 (0, _) => "more data follows them".to_owned(),
                 _ => format!("the file ends after {}", promised - left),
             };
-            let cause = format!("the RapidBin header promises {promised} events, but {found}");
+            let header = match promised {
+                0 => format!("{NEITHER} its header"),
+                _ => "the RapidBin header".to_owned(),
+            };
+            let cause = format!("{header} promises {promised} events, but {found}");
             return Err(fault(0, cause));
         }
         for (index, &word) in words[..count].iter().enumerate() {
@@ -89,7 +96,6 @@ pub(super) fn read<S: Sink>(mut input: Input<'_>, sink: &mut S) -> Result<(), Fa
 
 /// The number of events. The other counts are not needed, and real files overstate them.
 fn read_header<S: Sink>(input: &mut Input<'_>) -> Result<u64, Fault> {
-    const NEITHER: &str = "this is not STD text or a .trace file, and as RapidBin";
     let bytes = input.peek(HEADER)?;
     let Some(&count) = bytes.get(EVENT_COUNT..).and_then(<[u8]>::first_chunk) else {
         let cause = format!("{NEITHER} it ends inside the {HEADER}-byte header");

@@ -71,8 +71,16 @@ fn other_packings_say_what_to_do() {
         read(gzip(&zstd(TEXT))).unwrap_err(),
         "in: this is compressed twice: unpack it once first"
     );
-    assert_eq!(
-        read(b"PK\x03\x04\0\0").unwrap_err(),
-        "in: this is a zip archive: unpack it first, or use gzip or zstd"
-    );
+    let tar = [&b"run.std"[..], &[0; 250], b"ustar", &[0; 250]].concat();
+    for (bytes, what) in [
+        (b"PK\x03\x04\0\0".to_vec(), "a zip archive"),
+        (b"BZh11AY&SY".to_vec(), "compressed with bzip2"),
+        (gzip(&tar), "a tar archive"),
+    ] {
+        let error = read(bytes).unwrap_err();
+        assert!(
+            error.starts_with(&format!("in: this is {what}: unpack it first")),
+            "{error}"
+        );
+    }
 }

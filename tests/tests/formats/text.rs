@@ -50,6 +50,7 @@ fn wide_encodings_are_read_with_or_without_a_mark() {
         CLEAN.to_owned(),
         format!("\u{feff}{CLEAN}"),
         format!("# 🦀 след\n{CLEAN}"),
+        format!("\u{3000}# {}\n{CLEAN}", "线程".repeat(20)),
     ] {
         let units = || text.encode_utf16();
         assert_same_as_clean(&Vec::from_iter(units().flat_map(u16::to_le_bytes)), None);
@@ -69,9 +70,11 @@ fn wide_encodings_are_read_with_or_without_a_mark() {
 
 #[test]
 fn a_file_that_turns_to_utf_16_part_way_is_refused() {
-    let appended = CLEAN.encode_utf16().flat_map(u16::to_le_bytes);
-    let error = read(Vec::from_iter("T0|w(x)\n".bytes().chain(appended))).unwrap_err();
-    assert_eq!(error, "in: line 2: a NUL byte, which STD text never has");
+    for first in ["T0|w(x)\n", "Title\n"] {
+        let appended = CLEAN.encode_utf16().flat_map(u16::to_le_bytes);
+        let error = read(Vec::from_iter(first.bytes().chain(appended))).unwrap_err();
+        assert_eq!(error, "in: line 2: a NUL byte, which STD text never has");
+    }
 }
 
 #[test]
@@ -87,6 +90,8 @@ fn a_title_or_a_header_is_skipped_with_a_warning() {
     for (line, kind) in [
         ("Trace of the bank (run 3)", "title"),
         ("Bank trace | March", "title"),
+        ("Bank trace | March | 2024", "title"),
+        ("Concurrent write test", "title"),
         ("thread|op(object)|location", "header"),
         ("Thread ID | Operation | Line", "header"),
         ("who|what|where", "header"),
@@ -95,7 +100,7 @@ fn a_title_or_a_header_is_skipped_with_a_warning() {
         assert_same_as_clean(format!("\n{line}\n{CLEAN}").as_bytes(), Some(&warning));
     }
     assert_eq!(
-        read(format!("Bank\nthread|op\n{CLEAN}"))
+        read(format!("Bank\n====\nthread|op\n---|---\n{CLEAN}"))
             .unwrap()
             .warnings()
             .len(),
@@ -125,6 +130,15 @@ fn a_mistyped_event_is_refused_even_on_the_first_line() {
             "expected `thread|op(object)|location`, found `T1 w(x) 1`",
         ),
         ("T1,w,x", "expected `thread|op(object)|location`"),
+        ("T1,write,x,3", "expected `thread|op(object)|location`"),
+        ("T1 frob(x) 3", "expected `thread|op(object)|location`"),
+        ("main write(x)", "expected `thread|op(object)|location`"),
+        ("T1", "expected `thread|op(object)|location`"),
+        ("T1||3", "names no operation"),
+        ("main|frob|1", "unknown operation `frob`"),
+        ("worker 1|frob|1", "unknown operation `frob`"),
+        ("main|wx)", "unknown operation `wx)`"),
+        ("main|w x", "unknown operation `w x`"),
         ("\"T1|w(x)|1\"", "remove the quotes"),
         ("T1|w(x\0)", "a NUL byte"),
         ("T1|\x1b[2J(x)", "unknown operation `\\u{1b}[2J`"),

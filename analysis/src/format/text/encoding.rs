@@ -13,8 +13,8 @@ struct Wide {
 }
 
 impl Wide {
-    /// Told by a byte-order mark, or else by a start in ASCII. A RapidBin header is
-    /// neither: it has a whole unit of zeros in its count of events.
+    /// Told by a byte-order mark, or else by ASCII at the start or around a bar. A RapidBin header
+    /// is neither: it has a whole unit of zeros in its count of events.
     fn of(head: &[u8]) -> Option<Self> {
         let candidates = [(4, false), (4, true), (2, false), (2, true)];
         let candidates = candidates.map(|(unit_bytes, big_endian)| Self {
@@ -22,12 +22,15 @@ impl Wide {
             big_endian,
         });
         let has_mark = |wide: &Self| wide.units(head).next() == Some(0xfeff);
+        // PowerShell's `>>` appends UTF-16 to a narrow file, whose lines would pass for Chinese.
+        let starts_narrow = has_before_nul(head, b"\r\n");
         let is_plausible = |wide: &Self| {
             let is_ascii = |&unit: &u32| matches!(unit, 9 | 10 | 13 | 32..127);
-            let is_text = |unit: u32| is_ascii(&unit) || (0xa0..=0x10_ffff).contains(&unit);
+            let is_text = |unit: u32| (9..=0x10_ffff).contains(&unit);
             let ascii = wide.units(head).filter(is_ascii).count();
             let starts_so = wide.units(head).next().as_ref().is_some_and(is_ascii);
-            starts_so && ascii >= 3 && wide.units(head).all(is_text)
+            let has_bar = wide.units(head).any(|unit| unit == u32::from(b'|'));
+            (starts_so || has_bar && !starts_narrow) && ascii >= 3 && wide.units(head).all(is_text)
         };
         let marked = candidates.into_iter().find(has_mark);
         marked.or_else(|| candidates.into_iter().find(is_plausible))
@@ -52,11 +55,15 @@ impl Wide {
     }
 }
 
+fn has_before_nul(head: &[u8], any_of: &[u8]) -> bool {
+    (head.iter().take_while(|&&byte| byte != 0)).any(|byte| any_of.contains(byte))
+}
+
 /// Whether a file that starts with `head` is text, in some encoding.
 pub(in crate::format) fn is_text(head: &[u8]) -> bool {
     // A RapidBin file starts with a small count of threads, whose first byte is no character.
     let starts_as_text = head.first().is_none_or(|&byte| byte >= b'\t');
-    let has_first_line = head.iter().take_while(|&&b| b != 0).any(|&b| b == b'|');
+    let has_first_line = has_before_nul(head, b"|\r\n");
     starts_as_text && (has_first_line || !head.contains(&0)) || Wide::of(head).is_some()
 }
 

@@ -101,6 +101,9 @@ pub(in crate::format) fn parse(line: &str) -> Result<Option<Fields<'_>>, String>
     if thread.is_empty() {
         return Err(malformed() + ", which names no thread");
     }
+    if operation.is_empty() {
+        return Err(malformed() + ", which names no operation");
+    }
     if thread.starts_with('"') && !thread.ends_with('"') {
         return Err(malformed() + ": remove the quotes around the line");
     }

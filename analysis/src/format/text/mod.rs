@@ -178,9 +178,17 @@ impl<S: Sink> Reader<'_, S> {
 
     /// Skips one title and then one header at the top. Any other bad line is refused.
     fn skip_heading(&mut self, text: &str, cause: String) -> Result<(), String> {
-        let heading = Heading::of(text).filter(|_| !self.has_events);
-        let Some(heading) = heading else {
+        if self.has_events {
             return Err(cause);
+        }
+        if self.heading.is_some() && heading::is_rule(text) {
+            return Ok(());
+        }
+        let Some(heading) = Heading::of(text) else {
+            return Err(match text.contains(['|', '\0']) {
+                true => cause,
+                false => cause + "; if it is a title, put `#` in front",
+            });
         };
         if self.heading >= Some(heading) {
             return Err(cause + "; only one title and one header are skipped at the top");
