@@ -11,11 +11,13 @@ use crate::{EventId, Run, Target};
 #[non_exhaustive]
 pub enum GrainError {
     /// A grain has no events.
+    #[non_exhaustive]
     Empty {
         /// Which grain.
         grain: usize,
     },
     /// A grain names an event that the run does not have.
+    #[non_exhaustive]
     OutOfRange {
         /// Which grain.
         grain: usize,
@@ -25,6 +27,7 @@ pub enum GrainError {
         length: usize,
     },
     /// An event is named twice.
+    #[non_exhaustive]
     Overlap {
         /// The grains that name it, which may be the same.
         grains: [usize; 2],

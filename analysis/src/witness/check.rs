@@ -3,44 +3,12 @@
 //! A witness usually starts, and often ends, as the run does. Those parts are valid as they stand
 //! and are skipped, so a check costs about as much as the part that differs.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::facts::{Facts, Occupancy};
 use super::tables::Table;
-use super::{Witness, events_of};
+use super::{Witness, WitnessError, events_of};
 use crate::{EventId, LockId, Mode, Op, ThreadId};
-
-/// Why a schedule is not a witness.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum WitnessError {
-    /// The event is not the next of its thread.
-    OutOfThreadOrder(EventId),
-    /// The event comes before a fork, send or other event that it must follow.
-    BreaksHardEdge(EventId),
-    /// The event takes a lock that another thread holds.
-    LockIsHeld(EventId),
-    /// The event does not see what it saw in the run.
-    ReadChanged(EventId),
-}
-
-impl fmt::Display for WitnessError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::OutOfThreadOrder(event) => write!(f, "event {event} is not its thread's next"),
-            Self::BreaksHardEdge(event) => {
-                write!(f, "event {event} comes before one that it must follow")
-            }
-            Self::LockIsHeld(event) => write!(f, "event {event} takes a lock that is held"),
-            Self::ReadChanged(event) => {
-                write!(f, "event {event} does not see what it saw in the run")
-            }
-        }
-    }
-}
-
-impl std::error::Error for WitnessError {}
 
 /// The state after some steps of a witness.
 pub(crate) struct Replay<'a> {

@@ -3,6 +3,7 @@
 mod check;
 mod claims;
 mod cut;
+mod error;
 mod facts;
 mod grains;
 mod tables;
@@ -12,9 +13,9 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 pub(crate) use check::Replay;
-pub use check::WitnessError;
 pub(crate) use claims::precedes;
 pub(crate) use cut::{Crossing, Cut, Side};
+pub use error::WitnessError;
 pub(crate) use facts::Facts;
 
 use crate::{EventId, Run};
