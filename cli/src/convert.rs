@@ -1,5 +1,6 @@
 //! `graintrace convert`
 
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use graintrace_analysis::{Format, Run};
@@ -35,6 +36,10 @@ impl Args {
             Some(extension) => format_of(&Path::new("out").with_extension(extension))?,
             None => format_of(&self.out)?,
         };
+        // The bytes of a name or a number could act on the terminal.
+        if format != Format::Std && files::is_standard(&self.out) && io::stdout().is_terminal() {
+            return Err("this format is binary: send it to a file or a pipe".into());
+        }
         files::check_apart(&[&self.run], &[&self.out])?;
         save(&files::load(&self.run)?, &self.out, format)
     }

@@ -83,12 +83,19 @@ pub fn is_named_as_a_trace(path: &Path) -> bool {
     Format::from_extension(unpacked).is_some()
 }
 
-/// Refuses a trace's name for another kind of output: `--html *.trace` would destroy a run.
+/// Refuses a trace as another kind of output: `--html *.trace` would destroy a run.
 pub fn check_is_no_trace(flag: &str, output: Option<&Path>) -> Result<(), Failure> {
-    match output.filter(|output| is_named_as_a_trace(output)) {
-        Some(path) => Err(format!("{flag} would write to {}, a trace's name", name(path)).into()),
-        None => Ok(()),
+    let Some(path) = output.filter(|path| !is_standard(path)) else {
+        return Ok(());
+    };
+    if is_named_as_a_trace(path) {
+        return Err(format!("{flag} would write to {}, a trace's name", name(path)).into());
     }
+    // Real traces often have no extension.
+    if path.is_file() && Run::load(path).is_ok_and(|run| !run.is_empty()) {
+        return Err(format!("{flag} would write over {}, a trace", name(path)).into());
+    }
+    Ok(())
 }
 
 /// Refuses, before any work is done, to write over an input or to use one stream or file twice.

@@ -48,8 +48,17 @@ fn decode(bytes: &[u8]) -> String {
     }
 }
 
+/// Cuts at a `#` that follows a space, unless it could be part of a symbol.
+fn without_comment(line: &str) -> &str {
+    let after_symbols = line.rfind(['|', ')']).filter(|_| line.contains('|'));
+    let start = after_symbols.unwrap_or(0);
+    let mark = [" #", "\t#"].map(|mark| line[start..].find(mark));
+    (mark.into_iter().flatten().min()).map_or(line, |at| &line[..start + at])
+}
+
 /// A tab separates symbols whose names hold spaces or commas.
 fn parse(line: &str, run: &Run) -> Result<Question, Failure> {
+    let line = without_comment(line);
     let separators: [&[char]; 3] = [&['\t'], &[' ', '\t'], &[',']];
     let two = |separator: &[char]| {
         let fields = line

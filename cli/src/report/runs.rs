@@ -52,7 +52,11 @@ fn in_folder(folder: &Path) -> io::Result<Vec<PathBuf>> {
         let is_hidden = (path.file_name()).is_some_and(|n| n.as_encoded_bytes().starts_with(b"."));
         let is_ours = (path.extension()).is_some_and(|end| OUR_OUTPUTS.iter().any(|&o| end == o));
         if !is_hidden && !path.is_file() {
-            terminal::warn(format_args!("skipped {}: it is not a file", path.display()));
+            let why = match path.is_dir() {
+                true => "folders inside a folder are read only if they are named",
+                false => "it is not a file",
+            };
+            terminal::warn(format_args!("skipped {}: {why}", path.display()));
         }
         !is_hidden && !is_ours && path.is_file()
     });

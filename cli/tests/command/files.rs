@@ -106,6 +106,7 @@ fn no_input_is_overwritten_under_any_name() {
         "report run --html run",
         "report . --sarif run",
         "report --html run.std link.std",
+        "report --html run run.std",
         "query run.std 1 2 --save-witness run.std",
         "query run --pairs pairs --grain 1 --dot pairs",
         "grains run --grain 1 --dot run",
@@ -175,7 +176,7 @@ fn a_saved_witness_is_an_equivalent_run_in_another_order() {
 
 #[test]
 fn pairs_are_read_as_people_save_them() {
-    let text = "\u{feff}# pairs\r\n 1 7 \r\n\r\n2,3\rT1|w(x)\tT2|w(x)";
+    let text = "\u{feff}# pairs\r\n 1 7 # (far)\r\n\r\n2,3\rT1|w(x)\tT2|w(x)\t# any";
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [text.as_bytes().to_vec(), utf16] {
         let ran = run(graintrace(&["query", "paper.std", "--pairs", "-"]).stdin(bytes));
