@@ -63,8 +63,10 @@ impl<'a> Lanes<'a> {
         let (mut start, mut end) = (number_width + GAP, 0);
         for (thread, (width, name)) in used {
             starts.insert(thread, start);
-            pad_to(&mut header, start, GAP);
-            header.push_str(name);
+            if overlap.is_none() {
+                pad_to(&mut header, start, GAP);
+                header.push_str(name);
+            }
             end = end.max(start + width + GAP + overlap.map_or(0, |_| name.width() + 1));
             start += overlap.unwrap_or(width + GAP);
         }
