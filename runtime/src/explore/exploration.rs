@@ -7,7 +7,7 @@ use graintrace_analysis::internal::{Printable, check_ordered, counted, labelled,
 use graintrace_analysis::{Analysis, Report, Run, Verdict};
 
 use super::classes::Classes;
-use super::failure::leftovers_help;
+use super::wording::leftovers_help;
 use super::world::Lore;
 use crate::rt::Site;
 

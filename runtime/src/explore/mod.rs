@@ -10,12 +10,16 @@ mod exploration;
 mod failure;
 #[cfg(feature = "loom")]
 pub mod loom;
+mod object;
+mod panics;
+mod request;
 mod seat;
 mod spin;
 mod statics;
 mod step;
 mod turns;
 mod watchdog;
+mod wording;
 mod world;
 
 pub use check::{Checker, TestResult, check, test};

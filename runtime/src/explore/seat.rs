@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::failure::{Fault, Panic};
+use super::failure::Fault;
+use super::panics::Panic;
 use super::turns::Fate;
 use super::world::{Lore, World};
 use crate::rt::{self, Action, Child, Controller, Pending, Site, Tape, Turn};

@@ -8,8 +8,8 @@
 
 use foldhash::HashMap;
 
+use super::object::Object;
 use super::step::{Kind, Step};
-use super::world::Object;
 use crate::rt::Site;
 
 /// A thread that takes this many steps in a row, or pauses this often, has had its share.

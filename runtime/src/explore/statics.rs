@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use super::object::Object;
 use super::step::Kind;
-use super::world::Object;
 use crate::rt::Serial;
 
 /// What earlier executions have changed.

@@ -3,8 +3,9 @@
 use graintrace_analysis::{Mode, Wait};
 
 use super::failure::Fault;
+use super::request::Request;
 use super::step::Kind;
-use super::world::{Request, World};
+use super::world::World;
 use crate::rt::Turn;
 
 /// After a failure, threads get this many steps to end by themselves, and as many to unwind.

@@ -1,17 +1,19 @@
 //! One controlled execution: its threads, its objects and the steps taken so far.
 
-use std::ptr::NonNull;
 use std::time::Instant;
 
 use foldhash::HashMap;
-use graintrace_analysis::{Access, Mode, Run, Wait};
+use graintrace_analysis::{Mode, Run};
 
 use super::classes::Fingerprint;
-use super::failure::{Failure, Fault, Panic};
+use super::failure::{Failure, Fault};
+use super::object::Object;
+use super::panics::Panic;
+use super::request::Request;
 use super::spin::{Spins, Stint, Streak};
-use super::statics::{Inherited, Statics};
+use super::statics::Statics;
 use super::step::{Kind, Lineage, Stall, Step};
-use crate::rt::{self, Action, Child, Name, Pending, Serial, Site, Tape, ThreadNo, Touch, Turn};
+use crate::rt::{Action, Child, Serial, Site, Tape, ThreadNo, Turn};
 
 /// What an exploration carries from one execution to the next.
 #[derive(Default)]
@@ -20,34 +22,6 @@ pub(super) struct Lore {
     lineages: HashMap<(Lineage, usize), Lineage>,
     pub(super) spins: Spins,
     pub(super) statics: Statics,
-}
-
-/// A suspended thread's test of whether its step can be taken.
-struct Probe(NonNull<dyn Fn() -> bool>);
-
-// SAFETY: `Pending::ready` may be called from any thread while its own thread is suspended, and
-// a `Request` exists only for that long.
-unsafe impl Send for Probe {}
-
-/// The step that a suspended thread wants to take.
-pub(super) struct Request {
-    /// `None` while it waits for another thread to leave a `Shared` closure, which is no step.
-    pub(super) kind: Option<Kind>,
-    pub(super) object: Option<usize>,
-    pub(super) site: Site,
-    pub(super) deadline: Option<Instant>,
-    pub(super) joins: Option<usize>,
-    /// Whether the thread may be unwound from here.
-    pub(super) can_unwind: bool,
-    probe: Option<Probe>,
-}
-
-impl Request {
-    pub(super) fn is_ready(&self) -> bool {
-        // SAFETY: the closure lives in the frame of `World::arrive`'s caller, which does not
-        // return until the request has been taken out of the world.
-        (self.probe.as_ref()).is_none_or(|probe| unsafe { probe.0.as_ref() }())
-    }
 }
 
 pub(super) struct Thread {
@@ -67,26 +41,6 @@ pub(super) struct Thread {
     pub(super) now: Instant,
     children: usize,
     events: usize,
-}
-
-pub(super) struct Object {
-    pub(super) serial: Serial,
-    pub(super) name: Name,
-    /// Whether its value, or a lock's data, has been written.
-    pub(super) is_changed: bool,
-    pub(super) holders: Vec<(usize, Mode)>,
-    pub(super) news: u32,
-    pub(super) last_write: Option<usize>,
-    is_hidden: bool,
-}
-
-impl Object {
-    /// Whether a writer holds it.
-    pub(super) fn is_locked(&self) -> bool {
-        self.holders
-            .iter()
-            .any(|&(_, mode)| mode == Mode::Exclusive)
-    }
 }
 
 /// What an execution has shown, other than a failure.
@@ -125,8 +79,9 @@ pub(super) struct World {
     pub(super) failure: Option<Failure>,
     /// Whether the last step has yet to log its event.
     is_open: bool,
-    numbers: HashMap<Serial, usize>,
-    began: Serial,
+    pub(super) numbers: HashMap<Serial, usize>,
+    /// Greater than the serials of the objects that earlier executions met.
+    pub(super) began: Serial,
 }
 
 impl World {
@@ -159,15 +114,7 @@ impl World {
         self.threads.push(Thread {
             lineage,
             number: child.number(),
-            request: Some(Request {
-                kind: Some(Kind::Start),
-                object: None,
-                site: std::panic::Location::caller(),
-                deadline: None,
-                joins: None,
-                can_unwind: false,
-                probe: None,
-            }),
+            request: Some(Request::start()),
             has_ended: false,
             is_ending: false,
             panic: None,
@@ -189,63 +136,6 @@ impl World {
         let (after, now) = (parent.last_step, parent.now);
         self.add_thread(lineage, child, after, now);
         self.threads.len() - 1
-    }
-
-    /// The thread stops before a step.
-    ///
-    /// # Safety
-    /// The caller must keep `pending` alive, and stay suspended, until the thread's request has
-    /// been taken out of the world.
-    pub(super) unsafe fn arrive(&mut self, thread: usize, pending: &Pending<'_>) {
-        let mut kind = kind_of(pending.step);
-        let object = (pending.object.zip(kind)).map(|(object, kind)| self.number(object, kind));
-        if object.is_some_and(|object| self.objects[object].is_hidden) {
-            kind = Some(Kind::Hidden);
-        }
-        let joins = match pending.step {
-            rt::Step::Join(other) => self.threads.iter().position(|it| it.number == other),
-            _ => None,
-        };
-        let (thread, is_unwinding) = (&mut self.threads[thread], std::thread::panicking());
-        (thread.panic).take_if(|panic| !(is_unwinding || panic.is_held && joins.is_some()));
-        // A scope's threads borrow from the joiner's stack, and a lock must be let go.
-        let must_go_on = matches!(kind, Some(Kind::Join | Kind::Release(_)));
-        let ready = NonNull::from(pending.ready);
-        // SAFETY: this only lengthens the lifetime, and the caller vouches for that.
-        let ready: NonNull<dyn Fn() -> bool> = unsafe { std::mem::transmute(ready) };
-        thread.request = Some(Request {
-            kind,
-            object,
-            site: pending.site,
-            deadline: pending.deadline,
-            joins,
-            can_unwind: !(must_go_on || is_unwinding || thread.is_ending),
-            probe: Some(Probe(ready)),
-        });
-    }
-
-    fn number(&mut self, (serial, name): (Serial, Name), kind: Kind) -> usize {
-        let number = *self.numbers.entry(serial).or_insert(self.objects.len());
-        if number == self.objects.len() {
-            let object = Object {
-                serial,
-                name,
-                is_changed: false,
-                holders: Vec::new(),
-                news: 0,
-                last_write: None,
-                is_hidden: false,
-            };
-            match self.lore.statics.meet(&object, kind) {
-                Inherited::WarmUp => self.signs.warm_up = true,
-                Inherited::Value => self.signs.inherited = Some(number),
-                Inherited::Data | Inherited::Nothing => {}
-            }
-            self.signs.stray |= serial.is_stray() && serial > self.began;
-            self.objects.push(object);
-        }
-        self.objects[number].is_hidden |= kind == Kind::Hidden;
-        number
     }
 
     /// Lets a suspended thread take its step.
@@ -341,24 +231,6 @@ impl World {
         }
     }
 
-    fn acquired(&mut self, thread: usize, lock: usize, mode: Mode) -> bool {
-        let holds = |object: &Object| object.holders.iter().any(|&(who, _)| who == thread);
-        self.signs.nested_locks = self.signs.nested_locks || self.objects.iter().any(holds);
-        self.signs.shared_locks |= mode == Mode::Shared;
-        self.objects[lock].holders.push((thread, mode));
-        mode == Mode::Exclusive
-    }
-
-    fn released(&mut self, thread: usize, lock: usize, mode: Mode) -> bool {
-        let holders = &mut self.objects[lock].holders;
-        let own = holders.iter().position(|&holder| holder == (thread, mode));
-        // A guard may have been sent to another thread.
-        if let Some(at) = own.or_else(|| holders.iter().position(|holder| holder.1 == mode)) {
-            holders.swap_remove(at);
-        }
-        mode == Mode::Exclusive
-    }
-
     /// Fills in the last step, now that its outcome is known.
     fn settle(&mut self, thread: usize, wrote: bool) {
         let at = self.steps.len() - 1;
@@ -411,22 +283,4 @@ impl World {
         self.lore.statics.remember(&self.objects);
         std::mem::take(&mut self.lore)
     }
-}
-
-fn kind_of(step: rt::Step) -> Option<Kind> {
-    Some(match step {
-        rt::Step::Access(touch) => match (touch, touch.access()) {
-            (_, Access::Hidden) => Kind::Hidden,
-            (_, Access::CompareExchange(_)) => Kind::Exchange,
-            (Touch::Read(_), _) => Kind::Load,
-            (Touch::Write(_), _) => Kind::Store,
-            (Touch::Rmw(_), _) => Kind::Update,
-        },
-        rt::Step::Acquire(mode, Wait::Blocking) => Kind::Acquire(mode, Wait::Blocking),
-        rt::Step::Acquire(mode, _) => Kind::Acquire(mode, Wait::Try),
-        rt::Step::Release(mode) => Kind::Release(mode),
-        rt::Step::Join(_) => Kind::Join,
-        rt::Step::Yield | rt::Step::Sleep => Kind::Pause,
-        rt::Step::Busy => return None,
-    })
 }

@@ -13,9 +13,10 @@ use super::token::Token;
 use super::tree::{Attempt, Seen, Tree};
 use super::{Checker, REPLAY};
 use crate::explore::classes::Classes;
-use crate::explore::failure::{FOREIGN_HELP, Failure, NONDETERMINISTIC, Symptom, leftovers_help};
+use crate::explore::failure::{Failure, Symptom};
 use crate::explore::seat::Program;
 use crate::explore::step::Stall;
+use crate::explore::wording::{FOREIGN_HELP, NONDETERMINISTIC, leftovers_help};
 use crate::explore::world::{Lore, Signs, World};
 use crate::explore::{Exploration, Stop};
 

@@ -16,10 +16,11 @@ use graintrace_analysis::Wait;
 
 use super::coroutines::{Coroutines, Halt, Stage};
 use super::trail::Trail;
-use crate::explore::failure::{Fault, NONDETERMINISTIC};
+use crate::explore::failure::Fault;
 use crate::explore::seat::Seat;
 use crate::explore::step::Kind;
 use crate::explore::turns::Fate;
+use crate::explore::wording::NONDETERMINISTIC;
 use crate::explore::world::World;
 use crate::rt::{Child, Turn};
 

@@ -18,9 +18,10 @@ use super::Builder;
 use super::coroutines::Stage;
 use super::driver::{self, Driver, Leave};
 use crate::explore::classes::Classes;
-use crate::explore::failure::{FOREIGN_HELP, Failure, Fault, NONDETERMINISTIC, leftovers_help};
+use crate::explore::failure::{Failure, Fault};
 use crate::explore::seat::{self, Program};
 use crate::explore::watchdog::Watchdog;
+use crate::explore::wording::{FOREIGN_HELP, NONDETERMINISTIC, leftovers_help};
 use crate::explore::world::{Lore, World};
 use crate::explore::{Exploration, Stop};
 
