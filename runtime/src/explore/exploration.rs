@@ -47,12 +47,27 @@ pub struct Exploration {
 
 impl Exploration {
     pub(super) fn new(executions: usize, stop: Stop, classes: Classes, lore: &Lore) -> Self {
+        let handled = (lore.handled.values())
+            .map(|it| format!("a join took the panic of a thread that {it}"));
+        let cut = lore.spins.bounded.map(|site| {
+            format!(
+                "the loop at {site} was cut as a spin loop, but it can end after turns that seem \
+                 idle, so schedules may be missing"
+            )
+        });
         Exploration {
             executions,
-            stop,
+            stop: match stop {
+                Stop::Exhausted if cut.is_some() => Stop::Undecided,
+                stop => stop,
+            },
             classes,
             spins: lore.spins.sites(),
-            notes: Vec::from_iter(leftovers_help(&lore.statics.leftovers)),
+            notes: (cut
+                .into_iter()
+                .chain(leftovers_help(&lore.statics.leftovers))
+                .chain(handled))
+            .collect(),
             runs_equivalents: false,
             report: OnceLock::new(),
         }

@@ -40,14 +40,16 @@ pub(super) struct Failure {
     pub(super) symptom: Symptom,
     /// The events in the order in which they ran.
     pub(super) run: Run,
+    /// All that were taken before the winding down began.
     pub(super) steps: Vec<Step>,
     /// The number of the thread that took each step.
     pub(super) schedule: Vec<usize>,
-    /// How many steps were taken before the winding down began.
-    pub(super) wound_down_from: usize,
+    /// How many of them came before it went wrong. A panic may fail an execution only later.
+    pub(super) length: usize,
     pub(super) summary: String,
     /// What each blocked thread waits for.
     pub(super) waits: Vec<String>,
+    pub(super) notes: Vec<String>,
 }
 
 impl World {
@@ -68,22 +70,15 @@ impl World {
 
     fn describe(&mut self, fault: &Fault) -> Failure {
         let (run, _) = self.take_run();
-        // A panic may be the cause of a later fault, while its thread is still unwinding.
-        let is_cause = |&thread: &usize| {
-            self.request(thread).is_some() || matches!(fault, &Fault::Panic(it) if it == thread)
-        };
-        let causes = (0..self.threads.len()).filter(is_cause);
-        let panics = causes.filter_map(|thread| self.threads[thread].panic.as_ref());
-        let panic = panics.min_by_key(|panic| (panic.steps, panic.events));
+        let panic = self.cause(fault);
         let scene = Scene {
             world: self,
             run: &run,
         };
         let (symptom, summary, waiting) = scene.summary(fault, panic);
-        let (steps, events) = panic.map_or((self.steps.len(), self.events.len()), |panic| {
+        let (length, events) = panic.map_or((self.steps.len(), self.events.len()), |panic| {
             (panic.steps, panic.events)
         });
-        let steps = self.steps[..steps].to_vec();
         Failure {
             symptom,
             run: as_it_ran(
@@ -91,12 +86,13 @@ impl World {
                 &self.events[..events],
                 waiting.iter().map(|&it| self.threads[it].number),
             ),
-            schedule: steps
+            schedule: (self.steps)
                 .iter()
                 .filter_map(|it| self.thread_of(it.thread))
                 .collect(),
-            steps,
-            wound_down_from: self.steps.len(),
+            steps: self.steps.clone(),
+            length,
+            notes: scene.notes(fault, panic),
             summary,
             waits: waiting.iter().filter_map(|&it| scene.wait(it)).collect(),
         }

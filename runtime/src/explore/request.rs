@@ -57,7 +57,12 @@ impl World {
     /// # Safety
     /// The caller must keep `pending` alive, and stay suspended, until the thread's request has
     /// been taken out of the world.
-    pub(super) unsafe fn arrive(&mut self, thread: usize, pending: &Pending<'_>) {
+    pub(super) unsafe fn arrive(
+        &mut self,
+        thread: usize,
+        pending: &Pending<'_>,
+        is_unwinding: bool,
+    ) {
         let mut kind = kind_of(pending.step);
         let object = (pending.object.zip(kind)).map(|(object, kind)| self.number(object, kind));
         if object.is_some_and(|object| self.objects[object].is_hidden) {
@@ -67,8 +72,13 @@ impl World {
             rt::Step::Join(other) => self.threads.iter().position(|it| it.number == other),
             _ => None,
         };
-        let (thread, is_unwinding) = (&mut self.threads[thread], std::thread::panicking());
-        (thread.panic).take_if(|panic| !(is_unwinding || panic.is_held && joins.is_some()));
+        self.threads[thread].is_unwinding = is_unwinding;
+        if is_unwinding {
+            self.signs.unwound_at.get_or_insert(self.steps.len());
+        } else {
+            self.goes_on(thread, joins.is_some());
+        }
+        let thread = &mut self.threads[thread];
         // A scope's threads borrow from the joiner's stack, and a lock must be let go.
         let must_go_on = matches!(kind, Some(Kind::Join | Kind::Release(_)));
         let ready = NonNull::from(pending.ready);

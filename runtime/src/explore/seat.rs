@@ -9,12 +9,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::failure::Fault;
 use super::panics::Panic;
 use super::turns::Fate;
 use super::world::{Lore, World};
 use crate::rt::{self, Action, Child, Controller, Pending, Site, Tape, Turn};
-use crate::thread::slots;
+use crate::thread::{ThreadId, slots};
 
 /// The program that is explored.
 pub(super) type Program = Arc<dyn Fn() + Send + Sync>;
@@ -34,6 +33,11 @@ pub(super) trait Backend: Send + Sync + Sized + 'static {
 
     /// Whether a panic is also printed where it happens, with its backtrace.
     fn shows_panics(&self) -> bool;
+
+    /// Whether the threads share one OS thread, and so std's count of panics.
+    fn has_coroutines(&self) -> bool {
+        false
+    }
 }
 
 /// One thread's controller.
@@ -52,7 +56,7 @@ pub(super) fn set_up(program: &Program, lore: Lore, step_limit: usize) -> (World
         let passes = |part: &dyn Fn()| {
             let outcome = panic::catch_unwind(AssertUnwindSafe(part));
             outcome
-                .inspect_err(|payload| rt::panicked(&**payload))
+                .inspect_err(|payload| rt::panicked(&**payload, None))
                 .is_ok()
         };
         passes(&*program);
@@ -96,10 +100,11 @@ impl<B: Backend> Seat<B> {
 
 impl<B: Backend> Controller for Seat<B> {
     fn before(&self, pending: &Pending<'_>) -> Turn {
+        let is_unwinding = std::thread::panicking() && self.is_unwinding();
         let mut world = self.world();
         // SAFETY: `await_turn` returns only once the request is out of the world, and `pending`
         // outlives this call.
-        unsafe { world.arrive(self.thread, pending) };
+        unsafe { world.arrive(self.thread, pending, is_unwinding) };
         match self.backend.await_turn(self.thread, world) {
             Fate::Take(turn) => turn,
             Fate::Unwind => panic::resume_unwind(Box::new(TornDown)),
@@ -113,10 +118,8 @@ impl<B: Backend> Controller for Seat<B> {
     fn spawn(&self, child: Child) -> io::Result<Option<JoinHandle<()>>> {
         let thread = self.world().spawn(self.thread, &child);
         let backend = Arc::clone(&self.backend);
-        (self.backend.launch(Seat { backend, thread }, child)).inspect_err(|_| {
-            let unborn = &mut self.world().threads[thread];
-            (unborn.request, unborn.has_ended) = (None, true);
-        })
+        (self.backend.launch(Seat { backend, thread }, child))
+            .inspect_err(|_| self.world().never_starts(thread))
     }
 
     fn exit(&self) {
@@ -140,23 +143,24 @@ impl<B: Backend> Controller for Seat<B> {
         !(thread.is_ending || self.backend.shows_panics() && !world.has_failed())
     }
 
-    fn panicked(&self, payload: &(dyn Any + Send)) {
-        let mut world = self.world();
-        // A payload can also be thrown without the hook's hearing of it.
-        let unheard = Panic::new(&world, self.thread, payload, None);
-        let panic = &mut world.threads[self.thread].panic;
-        *panic = panic
-            .take()
-            .filter(|heard| heard.message == unheard.message)
-            .or(Some(unheard));
-        world.fail(Fault::Panic(self.thread));
-        world.freeze();
+    fn panicked(&self, payload: &(dyn Any + Send), id: Option<ThreadId>) {
+        self.world().panicked(self.thread, payload, id);
+    }
+
+    fn panic_is_taken(&self, id: ThreadId) {
+        self.world().take_panic(self.thread, id);
     }
 
     fn panic_is_held(&self) {
-        if let Some(panic) = &mut self.world().threads[self.thread].panic {
+        let thread = &mut self.world().threads[self.thread];
+        thread.is_unwinding = false;
+        if let Some(panic) = &mut thread.panic {
             panic.is_held = true;
         }
+    }
+
+    fn is_unwinding(&self) -> bool {
+        !self.backend.has_coroutines() || self.world().is_unwinding(self.thread)
     }
 
     fn is_torn_down(&self) -> bool {

@@ -22,18 +22,23 @@ const IDLE_TURNS: u32 = 2;
 /// Beyond this many, the objects that a loop has touched only once are forgotten.
 const MOST_VISITS: usize = 256;
 
-/// The operations of the spin loops found so far: a site, and whether it writes.
+/// The spin loops found so far.
 #[derive(Default)]
-pub(super) struct Spins(Vec<(Site, bool)>);
+pub(super) struct Spins {
+    /// Each is a site, and whether it writes.
+    operations: Vec<(Site, bool)>,
+    /// One that has ended with no news. Its turns were not idle, so cutting it lost schedules.
+    pub(super) bounded: Option<Site>,
+}
 
 impl Spins {
     pub(super) fn contains(&self, step: &Step) -> bool {
-        self.0.contains(&(step.site, step.wrote))
+        self.operations.contains(&(step.site, step.wrote))
     }
 
     /// Adds what keeps recurring at the end of one thread's stint. Returns whether any is new.
     pub(super) fn learn(&mut self, stint: &[Step]) -> bool {
-        let known = self.0.len();
+        let known = self.operations.len();
         let mut counts = HashMap::default();
         for step in &stint[stint.len() / 2..] {
             // A timed wait makes itself a new object in each turn.
@@ -41,14 +46,14 @@ impl Spins {
             let count = counts.entry((step.site, object, step.wrote)).or_insert(0);
             *count += 1;
             if *count > IDLE_TURNS && !self.contains(step) {
-                self.0.push((step.site, step.wrote));
+                self.operations.push((step.site, step.wrote));
             }
         }
-        self.0.len() > known
+        self.operations.len() > known
     }
 
     pub(super) fn sites(&self) -> Vec<Site> {
-        let mut sites: Vec<_> = self.0.iter().map(|&(site, _)| site).collect();
+        let mut sites: Vec<_> = self.operations.iter().map(|&(site, _)| site).collect();
         sites.sort_unstable();
         sites.dedup_by_key(|site| (site.file(), site.line()));
         sites
@@ -92,8 +97,13 @@ struct Visit {
 }
 
 impl Streak {
-    pub(super) fn end(&mut self) {
+    /// Returns a site of the loop if it was left while idle.
+    pub(super) fn end(&mut self, objects: &[Object]) -> Option<Site> {
+        let is_worn = |visit: &&Visit| visit.turns > IDLE_TURNS && visit.spot.2.is_some();
+        let worn = self.0.iter().find(is_worn).map(|visit| visit.spot.0);
+        let idle = worn.filter(|_| !self.has_news(objects));
         self.0.clear();
+        idle
     }
 
     fn has_news(&self, objects: &[Object]) -> bool {
@@ -104,6 +114,14 @@ impl Streak {
     pub(super) fn is_idle(&self, spot: Spot, objects: &[Object]) -> bool {
         let is_worn = |visit: &Visit| visit.turns >= IDLE_TURNS && visit.spot == spot;
         self.0.iter().any(is_worn) && !self.has_news(objects)
+    }
+
+    /// The [`waited_at`](Step::waited_at) of a step that gets what the loop has waited for, as a
+    /// `compare_exchange` does that succeeds at last.
+    pub(super) fn waited_for(&self, step: &Step) -> Option<u32> {
+        let spot = (step.site, step.kind, step.object);
+        let (level, visits) = self.0.iter().find(|visit| visit.spot == spot)?.found;
+        (visits >= IDLE_TURNS).then_some(level)
     }
 
     /// Adds a step of a spin loop, and returns its [`waited_at`](Step::waited_at).

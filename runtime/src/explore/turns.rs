@@ -4,15 +4,16 @@ use graintrace_analysis::{Mode, Wait};
 
 use super::failure::Fault;
 use super::request::Request;
-use super::step::Kind;
+use super::step::{Kind, mix};
 use super::world::World;
 use crate::rt::Turn;
 
 /// After a failure, threads get this many steps to end by themselves, and as many to unwind.
 const GRACE: usize = 2_000;
 
-/// When only idle threads are left, each goes on for this many steps, since a switch is slow.
-const IDLE_STINT: usize = 256;
+/// When only idle threads are left, each goes on for up to this many steps, since a switch is slow.
+/// The number varies, or threads that back off could always be stopped in each other's way.
+const IDLE_STINT: u64 = 256;
 
 /// How a suspended thread goes on.
 #[derive(Clone, Copy)]
@@ -41,7 +42,11 @@ impl World {
             return false;
         };
         match request.kind {
-            Some(Kind::Join) => (request.joins).is_none_or(|other| self.threads[other].has_ended),
+            Some(Kind::Join) => request.joins.is_none_or(|other| {
+                // A destructor would unwrap the result, and so abort the process.
+                let (own, other) = (&self.threads[thread], &self.threads[other]);
+                other.has_ended && !(own.is_unwinding && other.has_panicked)
+            }),
             // Asking the lock itself would let a parallel test change the schedule.
             Some(Kind::Acquire(_, Wait::Blocking)) => self.lock_holders(thread).next().is_none(),
             Some(Kind::Acquire(..) | Kind::Release(_) | Kind::Pause) => true,
@@ -78,7 +83,10 @@ impl World {
         let claim = |thread| self.claim(thread, is_asleep(thread));
         let in_turn = (0..count).map(|ahead| (current + ahead) % count);
         let able = in_turn.filter(|&thread| self.can_go(thread));
-        let is_due = |thread| thread == current && self.stint.steps >= IDLE_STINT;
+        let began = self.steps.len() - self.stint.steps;
+        let is_due = |thread| {
+            thread == current && self.stint.steps as u64 > mix(began as u64, 0) % IDLE_STINT
+        };
         (able.clone().find(|&thread| claim(thread) == Claim::Fresh))
             .or_else(|| able.min_by_key(|&thread| (claim(thread), is_due(thread))))
     }
@@ -88,7 +96,9 @@ impl World {
         if self.fault.is_some() || self.failure.is_some() {
             return;
         }
-        if self.steps.len() >= self.step_limit && !self.is_over() {
+        if let Some(thread) = self.untaken_panic().filter(|_| self.is_over()) {
+            self.fault = Some(Fault::Panic(thread));
+        } else if self.steps.len() >= self.step_limit && !self.is_over() {
             self.fault = Some(Fault::Endless);
         } else if self.signs.shared_locks
             && let Some(stuck) = self.stuck_behind_writer()
@@ -170,13 +180,14 @@ impl World {
     /// After a fault: who goes next, and how. Threads that can neither go nor be unwound, such
     /// as one that blocks in a destructor, stay suspended for good.
     pub(super) fn wind_down(&mut self) -> Option<(usize, Fate)> {
-        let spent = self.steps.len() - self.freeze().wound_down_from;
+        let spent = self.steps.len() - self.freeze().steps.len();
         let able = self.choose(|_| false);
         let can_unwind = |&thread: &usize| self.request(thread).is_some_and(|it| it.can_unwind);
         let victim = (0..self.threads.len()).find(can_unwind);
         if let Some(thread) = victim.filter(|_| able.is_none() || spent >= GRACE) {
             // It counts as a step, in case the thread catches the unwinding for ever.
             self.grant(thread);
+            self.threads[thread].is_unwinding = true;
             return (spent < 2 * GRACE).then_some((thread, Fate::Unwind));
         }
         let thread = able.filter(|_| spent < 2 * GRACE)?;

@@ -17,6 +17,12 @@ const MOST_SHOWN: usize = 120;
 /// Of an execution that never ends, only the last turns are of interest.
 const SHOWN_IF_ENDLESS: usize = 8;
 
+/// A failure mentions at most this many panics that were handled.
+const MOST_PANICS: usize = 3;
+
+const BACKGROUND_HELP: &str = "help: the closure has returned, but the threads that it started \
+    must end too: tell those that work in the background to stop";
+
 /// What a thread that is not ours to schedule means, for every message that mentions one.
 pub(super) const FOREIGN_HELP: &str = "a thread that was not started through `graintrace::thread` \
     used a tracked object, and its steps cannot be scheduled: start it through \
@@ -41,13 +47,7 @@ impl Scene<'_> {
         panic: Option<&Panic>,
     ) -> (Symptom, String, Vec<usize>) {
         if let Some(panic) = panic {
-            let place =
-                (panic.location.as_ref()).map_or_else(String::new, |at| format!(" at {at}"));
-            let text = format!(
-                "thread {} panicked{place}:\n{}",
-                self.name(panic.thread),
-                panic.message
-            );
+            let text = format!("thread {} {panic}", self.name(panic.thread));
             return (Symptom::Panic(panic.location.clone()), text, Vec::new());
         }
         let (symptom, text) = match fault {
@@ -81,6 +81,43 @@ impl Scene<'_> {
             Fault::Refused(reason) => (Symptom::Refused, reason.clone()),
         };
         (symptom, text, Vec::new())
+    }
+
+    /// What else bears on a failure with this cause.
+    pub(super) fn notes(&self, fault: &Fault, cause: Option<&Panic>) -> Vec<String> {
+        let world = self.world;
+        let tell = |panic: &Panic| format!("thread {} {panic}", self.name(panic.thread));
+        let handled = world.endings.iter().filter(|it| !world.is_unhandled(it));
+        let handled =
+            handled.map(|it| format!("note: a join took an earlier panic: {}", tell(&it.panic)));
+        let mut notes = Vec::from_iter(handled.take(MOST_PANICS));
+        let Some(cause) = cause else {
+            if world.threads[0].has_ended && matches!(fault, Fault::Deadlock(_) | Fault::Endless) {
+                notes.push(BACKGROUND_HELP.to_owned());
+            }
+            return notes;
+        };
+        match world.open_panic(fault) {
+            Some(last) if std::ptr::eq(last, cause) => {}
+            Some(last) => notes.push(format!("note: after that, {}", tell(last))),
+            None if matches!(fault, Fault::Panic(_)) => {}
+            None => {
+                let (_, text, _) = self.summary(fault, None);
+                notes.extend(
+                    text.lines()
+                        .next()
+                        .map(|it| format!("note: after that, {it}")),
+                );
+            }
+        }
+        if let Some(&at) = world.timeouts.iter().rfind(|&&at| at < cause.steps) {
+            notes.push(format!(
+                "help: the wait at {} timed out, as any may, however long; if its timeout only \
+                 guards against a hang, wait without one",
+                world.steps[at].site
+            ));
+        }
+        notes
     }
 
     fn deadlock(&self, stuck: &[usize]) -> String {
@@ -127,10 +164,22 @@ impl Scene<'_> {
     }
 }
 
+impl fmt::Display for Panic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.location {
+            Some(place) => write!(f, "panicked at {place}:\n{}", self.message),
+            None => write!(f, "panicked:\n{}", self.message),
+        }
+    }
+}
+
 impl Failure {
     /// How often the schedule changes thread.
     pub(super) fn switches(&self) -> usize {
-        self.schedule.windows(2).filter(|it| it[0] != it[1]).count()
+        self.schedule[..self.length]
+            .windows(2)
+            .filter(|it| it[0] != it[1])
+            .count()
     }
 
     /// The whole message, with the lines in `notes` at its end.
@@ -139,9 +188,7 @@ impl Failure {
         if self.run.threads().any(|thread| self.run.is_foreign(thread)) {
             let _ = write!(text, "\nhelp: {FOREIGN_HELP}");
         }
-        notes
-            .into_iter()
-            .fold(text, |text, note| text + "\n" + &note)
+        (self.notes.iter().cloned().chain(notes)).fold(text, |text, note| text + "\n" + &note)
     }
 }
 

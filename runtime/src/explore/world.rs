@@ -1,5 +1,6 @@
 //! One controlled execution: its threads, its objects and the steps taken so far.
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use foldhash::HashMap;
@@ -8,7 +9,7 @@ use graintrace_analysis::{Mode, Run};
 use super::classes::Fingerprint;
 use super::failure::{Failure, Fault};
 use super::object::Object;
-use super::panics::Panic;
+use super::panics::{Ending, Panic};
 use super::request::Request;
 use super::spin::{Spins, Stint, Streak};
 use super::statics::Statics;
@@ -22,6 +23,8 @@ pub(super) struct Lore {
     lineages: HashMap<(Lineage, usize), Lineage>,
     pub(super) spins: Spins,
     pub(super) statics: Statics,
+    /// For each place at which a panic ended a thread and failed nothing, the first such panic.
+    pub(super) handled: BTreeMap<Option<String>, Panic>,
 }
 
 pub(super) struct Thread {
@@ -34,6 +37,10 @@ pub(super) struct Thread {
     pub(super) is_ending: bool,
     /// Its latest panic, until it is seen to have been caught.
     pub(super) panic: Option<Panic>,
+    /// As of its last stop.
+    pub(super) is_unwinding: bool,
+    /// A panic has ended it.
+    pub(super) has_panicked: bool,
     /// Its last step, or at first the step that spawned it.
     pub(super) last_step: Option<usize>,
     pub(super) streak: Streak,
@@ -56,6 +63,8 @@ pub(super) struct Signs {
     pub(super) hidden_writes: bool,
     pub(super) nested_locks: bool,
     pub(super) shared_locks: bool,
+    /// How many steps had been taken when a thread first stopped while unwinding.
+    pub(super) unwound_at: Option<usize>,
 }
 
 /// Threads are numbered in the order in which they are spawned.
@@ -67,6 +76,9 @@ pub(super) struct World {
     pub(super) objects: Vec<Object>,
     pub(super) steps: Vec<Step>,
     pub(super) stalls: Vec<Stall>,
+    pub(super) endings: Vec<Ending>,
+    /// The steps in which a wait timed out.
+    pub(super) timeouts: Vec<usize>,
     /// The thread of each event.
     pub(super) events: Vec<ThreadNo>,
     pub(super) fingerprint: Fingerprint,
@@ -94,6 +106,8 @@ impl World {
             objects: Vec::new(),
             steps: Vec::with_capacity(48),
             stalls: Vec::new(),
+            endings: Vec::new(),
+            timeouts: Vec::new(),
             events: Vec::with_capacity(64),
             fingerprint: Fingerprint::default(),
             stint: Stint::default(),
@@ -118,6 +132,8 @@ impl World {
             has_ended: false,
             is_ending: false,
             panic: None,
+            is_unwinding: false,
+            has_panicked: false,
             last_step: after,
             streak: Streak::default(),
             now,
@@ -138,6 +154,12 @@ impl World {
         self.threads.len() - 1
     }
 
+    /// The system has refused to start the thread.
+    pub(super) fn never_starts(&mut self, thread: usize) {
+        let unborn = &mut self.threads[thread];
+        (unborn.request, unborn.has_ended) = (None, true);
+    }
+
     /// Lets a suspended thread take its step.
     pub(super) fn grant(&mut self, thread: usize) -> Turn {
         self.note_stalls(thread);
@@ -155,6 +177,9 @@ impl World {
         }
         self.stint.steps += 1;
         self.stint.pauses += usize::from(timeout.is_some() || kind == Kind::Pause);
+        if timeout.is_some() && kind != Kind::Pause {
+            self.timeouts.push(self.steps.len());
+        }
         let after = match kind {
             Kind::Start => Some(thread),
             _ => request.joins,
@@ -244,9 +269,11 @@ impl World {
             step.news = object.news;
         }
         let streak = &mut self.threads[thread].streak;
-        match spins {
-            true => step.waited_at = streak.extend(step, &self.objects),
-            false => streak.end(),
+        if spins {
+            step.waited_at = streak.extend(step, &self.objects);
+        } else {
+            step.waited_at = streak.waited_for(step);
+            self.lore.spins.bounded = streak.end(&self.objects).or(self.lore.spins.bounded);
         }
     }
 
@@ -281,6 +308,9 @@ impl World {
     /// What the next execution needs.
     pub(super) fn take_lore(&mut self) -> Lore {
         self.lore.statics.remember(&self.objects);
+        for Ending { panic, .. } in &self.endings {
+            (self.lore.handled.entry(panic.location.clone())).or_insert_with(|| panic.clone());
+        }
         std::mem::take(&mut self.lore)
     }
 }

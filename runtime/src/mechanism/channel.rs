@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::rendezvous::Rendezvous;
 use super::{Buffer, Handles};
-use crate::rt::{Name, Patience, Site};
+use crate::rt::{self, Name, Patience, Site};
 
 /// Why a message was not sent or received.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -97,6 +97,9 @@ impl<T> Sending<T> {
         };
         if let Err((Refusal::Disconnected, _)) = result {
             self.channel.receivers.found_gone(site);
+            if rt::is_spared_errors() {
+                return Ok(());
+            }
         }
         result
     }

@@ -11,6 +11,7 @@ use std::time::Instant;
 use graintrace_analysis::{Mode, Wait};
 
 use super::{Action, Child, Name, Site, ThreadNo, Touch, local};
+use crate::thread::ThreadId;
 
 /// Runs one thread of a recording. Each thread has its own.
 pub(crate) trait Controller: Send + Sync {
@@ -35,10 +36,16 @@ pub(crate) trait Controller: Send + Sync {
     fn panicking(&self, panic: &PanicHookInfo<'_>) -> bool;
 
     /// See [`panicked`].
-    fn panicked(&self, payload: &(dyn Any + Send));
+    fn panicked(&self, payload: &(dyn Any + Send), id: Option<ThreadId>);
+
+    /// See [`panic_is_taken`].
+    fn panic_is_taken(&self, id: ThreadId);
 
     /// See [`panic_is_held`].
     fn panic_is_held(&self);
+
+    /// Whether the panic that std knows of on this OS thread is this thread's.
+    fn is_unwinding(&self) -> bool;
 
     /// See [`is_torn_down`].
     fn is_torn_down(&self) -> bool;
@@ -105,10 +112,18 @@ pub(super) fn ask(pending: &Pending<'_>) -> Option<Turn> {
     Some(local::controller()?.before(pending))
 }
 
-/// Tells the controller, if there is one, that a panic has ended this thread's closure.
-pub(crate) fn panicked(payload: &(dyn Any + Send)) {
+/// Tells the controller, if there is one, that a panic has ended this thread's closure, or one of
+/// its last destructors. `id` is the thread's if a join can return the panic.
+pub(crate) fn panicked(payload: &(dyn Any + Send), id: Option<ThreadId>) {
     if let Some(controller) = local::controller() {
-        controller.panicked(payload);
+        controller.panicked(payload, id);
+    }
+}
+
+/// Tells the controller that this thread is handed the panic that ended the thread `id`.
+pub(crate) fn panic_is_taken(id: ThreadId) {
+    if let Some(controller) = local::controller() {
+        controller.panic_is_taken(id);
     }
 }
 
@@ -117,6 +132,18 @@ pub(crate) fn panic_is_held() {
     if let Some(controller) = local::controller() {
         controller.panic_is_held();
     }
+}
+
+/// Whether this thread, and not merely another coroutine, is unwinding.
+#[inline]
+pub(crate) fn is_unwinding() -> bool {
+    std::thread::panicking() && local::controller().is_none_or(|it| it.is_unwinding())
+}
+
+/// Whether an error must be kept from this thread. Its execution has failed, and a destructor that
+/// unwrapped the error would abort the process.
+pub(crate) fn is_spared_errors() -> bool {
+    is_unwinding() && is_torn_down()
 }
 
 /// Whether this thread is only being run to its end, after its execution has failed. It then

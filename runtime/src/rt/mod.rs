@@ -42,7 +42,8 @@ mod var;
 pub(crate) use buffer::Reader;
 pub(crate) use context::{Context, Role};
 pub(crate) use control::{
-    Controller, Pending, Serial, Step, Turn, is_torn_down, panic_is_held, panicked,
+    Controller, Pending, Serial, Step, Turn, is_spared_errors, is_torn_down, is_unwinding,
+    panic_is_held, panic_is_taken, panicked,
 };
 pub(crate) use edge::Edge;
 pub(crate) use entry::{Action, Entry, ObjectId, Site, ThreadNo, Touch};

@@ -8,6 +8,9 @@ use std::time::{Duration, Instant};
 use super::context::Key;
 use super::{Action, Context, Controller, Pending, Site, Step, ThreadNo, Turn, control, local};
 
+/// A controller schedules, and describes failures, on the stacks of the program's threads.
+const CONTROLLER_STACK: usize = 1 << 20;
+
 /// What a thread runs. It must not unwind.
 pub(super) type Body = Box<dyn FnOnce() + Send>;
 
@@ -40,9 +43,10 @@ impl Child {
         self.context.key.thread()
     }
 
-    /// Starts an OS thread as the user asked for it.
+    /// Starts an OS thread as the user asked for it, with room for a controller's own work.
     pub(crate) fn builder(&self) -> Builder {
-        builder(self.os_name.clone(), self.stack)
+        let stack = self.stack.map(|it| it.saturating_add(CONTROLLER_STACK));
+        builder(self.os_name.clone(), stack)
     }
 
     /// Runs the thread's body. The context stays, for the destructors of thread-locals, until the
@@ -98,7 +102,7 @@ pub(crate) fn spawn(
     };
     let native = match local::controller() {
         Some(controller) => controller.spawn(child)?,
-        None => Some(child.builder().spawn(|| child.run_freely())?),
+        None => Some(builder(child.os_name.clone(), stack).spawn(|| child.run_freely())?),
     };
     Ok(Spawned { native, key })
 }

@@ -55,7 +55,7 @@ impl<T: ?Sized> Mutex<T> {
             // SAFETY: the section is this mutex's, and only its guards reach the data.
             guard: unsafe { Guard::new(section, &self.data) },
             poison: &self.poison,
-            was_panicking: std::thread::panicking(),
+            was_panicking: crate::rt::is_unwinding(),
             invariant: PhantomData,
         }
     }

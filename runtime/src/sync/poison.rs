@@ -34,7 +34,7 @@ impl Poison {
 
     /// Hands `value` to a thread that has the lock to itself, or shares it with readers.
     pub(super) fn check<V>(&self, site: Site, value: V) -> LockResult<V> {
-        if !self.up.load(Relaxed) {
+        if !self.up.load(Relaxed) || rt::is_spared_errors() {
             return Ok(value);
         }
         self.steps.note(site, READ);
@@ -48,7 +48,7 @@ impl Poison {
     /// An exclusive section ends. `was_panicking` is what the thread was doing when it began.
     pub(super) fn leave(&self, section: &Section<'_>, was_panicking: bool) {
         // A thread that `check` unwinds has not failed, and a static must outlive that.
-        if !was_panicking && std::thread::panicking() && !rt::is_torn_down() {
+        if !was_panicking && rt::is_unwinding() && !rt::is_torn_down() {
             section.modify(section.site());
             self.set(section.site(), true);
         }

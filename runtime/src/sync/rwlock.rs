@@ -82,7 +82,7 @@ impl<T: ?Sized> RwLock<T> {
             guard: self.reader(section).guard,
             lock: &self.lock,
             poison: &self.poison,
-            was_panicking: std::thread::panicking(),
+            was_panicking: crate::rt::is_unwinding(),
             invariant: PhantomData,
         }
     }

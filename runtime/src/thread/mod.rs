@@ -10,7 +10,7 @@ use std::panic::Location;
 use std::time::Duration;
 
 #[doc(no_inline)]
-pub use std::thread::{Result, available_parallelism, panicking};
+pub use std::thread::{Result, available_parallelism};
 
 pub use current::{Thread, ThreadId, current, park, park_timeout};
 pub use local::{AccessError, LocalKey};
@@ -19,7 +19,13 @@ pub use spawn::{Builder, JoinHandle, spawn};
 
 use crate::rt;
 
-/// Lets other threads run. Under `check` and loom, a spin loop needs it to make progress.
+/// Whether this thread is unwinding. Under loom, std's also says so if another one is.
+#[must_use]
+pub fn panicking() -> bool {
+    rt::is_unwinding()
+}
+
+/// Lets other threads run. Under `check` and loom, a spin loop that calls it is recognised sooner.
 #[track_caller]
 pub fn yield_now() {
     rt::yield_now(Location::caller());

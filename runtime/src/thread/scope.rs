@@ -52,11 +52,14 @@ where
     if result.is_err() {
         rt::panic_is_held();
     }
-    let any_panicked = scope.join_all(Location::caller());
+    let panicked = scope.join_all(Location::caller());
     match result {
         Err(payload) => resume_unwind(payload),
-        Ok(_) if any_panicked => panic!("a scoped thread panicked"),
-        Ok(value) => value,
+        Ok(value) if panicked.is_empty() => value,
+        Ok(_) => {
+            panicked.into_iter().for_each(rt::panic_is_taken);
+            panic!("a scoped thread panicked")
+        }
     }
 }
 
@@ -88,8 +91,8 @@ impl<'scope> Scope<'scope, '_> {
         }
     }
 
-    /// Returns whether a thread panicked that no handle joined.
-    fn join_all(&self, site: Site) -> bool {
+    /// Returns the threads that panicked and that no handle joined.
+    fn join_all(&self, site: Site) -> Vec<ThreadId> {
         let next = || self.unjoined.lock().pop_first();
         let mut panicked = Vec::new();
         while let Some((_, life)) = next() {
@@ -99,7 +102,8 @@ impl<'scope> Scope<'scope, '_> {
                 panicked.push(life);
             }
         }
-        panicked.iter().any(|life| !life.claimed.load(Relaxed))
+        panicked.retain(|life| !life.claimed.load(Relaxed));
+        panicked.iter().map(|life| life.thread.id()).collect()
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
-use super::{Result, Thread, current, slots};
+use super::{Result, Thread, ThreadId, current, slots};
 use crate::mechanism::{HiddenSteps, opaque_debug};
 use crate::rt::{self, Name, Site, Spawned, Var};
 
@@ -126,7 +126,7 @@ impl Life {
 
     fn run<T>(&self, site: Site, f: impl FnOnce() -> T, result: Arc<Mutex<Option<Result<T>>>>) {
         slots::thread_or(|| self.thread.clone());
-        let outcome = caught(f);
+        let outcome = caught(f, Some(self.thread.id()));
         let phase = if outcome.is_ok() {
             Phase::Returned
         } else {
@@ -135,13 +135,13 @@ impl Life {
         *result.lock() = Some(outcome);
         self.phase.write(site, |now| *now = phase);
         // Destructors run here: the result's, if the handle is gone, and the thread-locals'.
-        drop(caught(|| drop(result)));
-        while caught(slots::destroy).is_err() {}
+        drop(caught(|| drop(result), None));
+        while caught(slots::destroy, None).is_err() {}
     }
 }
 
-fn caught<T>(f: impl FnOnce() -> T) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(f)).inspect_err(|payload| rt::panicked(&**payload))
+fn caught<T>(f: impl FnOnce() -> T, id: Option<ThreadId>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(f)).inspect_err(|payload| rt::panicked(&**payload, id))
 }
 
 /// The right to join a thread. Dropping it lets the thread run on.
@@ -174,7 +174,9 @@ impl<T> JoinHandle<T> {
                 .wait_until(site, |phase| *phase != Phase::Running);
         }
         let result = self.result.lock().take();
-        result.unwrap_or_else(|| Err(Box::new("the thread was stopped before it ended")))
+        let result =
+            result.unwrap_or_else(|| Err(Box::new("the thread was stopped before it ended")));
+        result.inspect_err(|_| rt::panic_is_taken(self.thread().id()))
     }
 
     /// Whether its closure has returned or panicked.

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicUsize as Untracked;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use graintrace::sync::atomic::AtomicU32;
 use graintrace::sync::{Arc, Condvar, Mutex, RwLock, mpsc};
@@ -23,6 +24,17 @@ fn a_panic_in_a_thread_that_nobody_joins_fails() {
     for backend in BACKENDS {
         let message = backend.failure(|| drop(thread::spawn(|| panic!("unseen"))));
         assert_says(&message, &["thread `main.1` panicked at", "unseen"]);
+    }
+}
+
+#[test]
+fn a_thread_with_a_tiny_stack_can_fail() {
+    for backend in BACKENDS {
+        let message = backend.failure(|| {
+            let builder = thread::Builder::new().stack_size(16 << 10);
+            builder.spawn(|| assert_eq!(1, 2)).unwrap();
+        });
+        assert_says(&message, &["thread `main.1` panicked"]);
     }
 }
 
@@ -159,8 +171,8 @@ fn a_failure_that_comes_from_a_static_names_it() {
 
 #[test]
 fn blocking_on_something_untracked_is_reported() {
-    let hang = |backend: crate::Backend| {
-        let message = backend.hang(|| {
+    for backend in BACKENDS {
+        let message = backend.hang(Duration::from_millis(200), || {
             let (sender, receiver) = std::sync::mpsc::channel();
             thread::spawn(move || sender.send(()));
             receiver.recv().unwrap();
@@ -171,12 +183,7 @@ fn blocking_on_something_untracked_is_reported() {
                 .explore(|| bugs::load_then_store(true))
                 .is_complete()
         );
-    };
-    std::thread::scope(|s| {
-        BACKENDS
-            .map(|backend| s.spawn(move || hang(backend)))
-            .map(|it| it.join().unwrap())
-    });
+    }
 }
 
 #[test]

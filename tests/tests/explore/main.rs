@@ -5,6 +5,7 @@ mod check;
 mod failures;
 mod generated;
 mod loom;
+mod panics;
 mod primitives;
 mod replay;
 mod results;
@@ -28,7 +29,8 @@ const BACKENDS: [Backend; 2] = [Backend::Check, Backend::Loom];
 impl Backend {
     fn explore(self, program: impl Fn() + Send + Sync + 'static) -> Exploration {
         match self {
-            Backend::Check => graintrace::check(program),
+            // No result may depend on the speed of the machine.
+            Backend::Check => Checker::new().time(Duration::MAX).check(program),
             Backend::Loom => loom_builder().check(program),
         }
     }
@@ -40,8 +42,8 @@ impl Backend {
     }
 
     /// The message, under limits that a program which hangs soon meets.
-    fn hang(self, program: impl Fn() + Send + Sync + 'static) -> String {
-        let (steps, patience) = (6_000, Duration::from_secs(2));
+    fn hang(self, patience: Duration, program: impl Fn() + Send + Sync + 'static) -> String {
+        let steps = 6_000;
         message_of(|| match self {
             Backend::Check => Checker::new()
                 .steps(steps)

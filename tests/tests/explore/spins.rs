@@ -6,7 +6,7 @@ use graintrace::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use graintrace::sync::{Condvar, Mutex, mpsc};
 use graintrace::thread;
 
-use crate::{BACKENDS, assert_outcomes, assert_says};
+use crate::{BACKENDS, Backend, assert_outcomes, assert_says};
 
 const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 
@@ -58,6 +58,117 @@ fn a_spin_lock_lets_either_thread_in_first() {
         });
         digits.into_inner()
     });
+}
+
+/// Two threads each append a digit under a lock, which they try for until they have it.
+fn append_in_turn<L: Sync>(lock: L, attempt: fn(&L, usize, &dyn Fn()) -> bool) -> u32 {
+    let digits = AtomicU32::new(0);
+    let append = |me: usize| {
+        let section = || digits.store(digits.load(SeqCst) * 10 + me as u32 + 1, SeqCst);
+        while !attempt(&lock, me, &section) {
+            thread::yield_now();
+        }
+    };
+    thread::scope(|s| {
+        s.spawn(|| append(0));
+        append(1);
+    });
+    digits.into_inner()
+}
+
+#[test]
+fn a_loop_that_only_reads_until_it_succeeds_is_cut_too() {
+    assert_outcomes(&[12, 21], || {
+        append_in_turn(AtomicBool::new(false), |locked, _, section| {
+            let won = locked.compare_exchange(false, true, SeqCst, SeqCst);
+            won.map(|_| (section(), locked.store(false, SeqCst)))
+                .is_ok()
+        })
+    });
+    assert_outcomes(&[12, 21], || {
+        append_in_turn(Mutex::new(()), |lock, _, section| {
+            lock.try_lock().map(|_guard| section()).is_ok()
+        })
+    });
+}
+
+#[test]
+fn threads_that_back_off_are_not_kept_in_each_others_way() {
+    let (outcomes, exploration) = Backend::Check.outcomes(|| {
+        append_in_turn([Mutex::new(()), Mutex::new(())], |locks, me, section| {
+            let _own = locks[me].lock();
+            locks[1 - me].try_lock().map(|_guard| section()).is_ok()
+        })
+    });
+    assert_eq!(Vec::from_iter(outcomes), [12, 21], "{exploration}");
+}
+
+#[test]
+fn a_wait_is_recognised_though_the_first_execution_has_none() {
+    assert_outcomes(&[(0, 0), (1, 1)], || {
+        let [version, one, other] = [0; 3].map(AtomicU32::new);
+        let read = || loop {
+            let before = version.load(SeqCst);
+            if before % 2 == 1 {
+                thread::yield_now();
+                continue;
+            }
+            let pair = (one.load(SeqCst), other.load(SeqCst));
+            if version.load(SeqCst) == before {
+                return pair;
+            }
+        };
+        thread::scope(|s| {
+            let reader = s.spawn(read);
+            for variable in [&version, &one, &other, &version] {
+                variable.fetch_add(1, SeqCst);
+            }
+            reader.join().unwrap()
+        })
+    });
+}
+
+#[test]
+fn a_long_loop_that_was_taken_for_a_spin_loop_limits_the_claim() {
+    for backend in BACKENDS {
+        let (outcomes, exploration) = backend.outcomes(|| {
+            let count = AtomicU32::new(0);
+            thread::scope(|s| {
+                s.spawn(|| {
+                    for _ in 0..110 {
+                        count.fetch_add(1, SeqCst);
+                        thread::yield_now();
+                    }
+                });
+                s.spawn(|| count.load(SeqCst)).join().unwrap()
+            })
+        });
+        assert!(outcomes.len() == 111 || !exploration.is_complete());
+        assert_says(&exploration.to_string(), &["schedules may be missing"]);
+    }
+}
+
+#[test]
+fn a_failure_after_a_timeout_points_at_it() {
+    for backend in BACKENDS {
+        let message = backend.failure(|| {
+            let (sender, receiver) = mpsc::channel();
+            thread::spawn(move || sender.send(()));
+            receiver.recv_timeout(A_YEAR).unwrap();
+        });
+        assert_says(
+            &message,
+            &["the wait at tests/tests/explore/spins.rs:", "timed out"],
+        );
+    }
+}
+
+#[test]
+fn a_background_thread_that_never_ends_is_explained() {
+    for backend in BACKENDS {
+        let message = backend.failure(|| drop(thread::spawn(thread::park)));
+        assert_says(&message, &["the closure has returned"]);
+    }
 }
 
 #[test]
@@ -132,7 +243,7 @@ fn a_loop_of_timed_waits_ends() {
 #[test]
 fn a_loop_that_waits_in_vain_is_called_endless() {
     for backend in BACKENDS {
-        let message = backend.hang(|| {
+        let message = backend.hang(A_YEAR, || {
             let flag = AtomicBool::new(false);
             let wait = || {
                 while !flag.load(SeqCst) {

@@ -174,12 +174,21 @@ impl Graph {
         threads.map(|(_, writes)| &writes[..])
     }
 
-    /// The read-modify-write that replaced this write of the step's object, if one did.
-    pub(super) fn taker(&self, at: usize, write: Option<usize>) -> Option<usize> {
-        let next = match write {
+    /// The write that replaced the one that the step saw.
+    pub(super) fn overwriter(&self, at: usize) -> Option<usize> {
+        self.write_after(at, self.source(at))
+    }
+
+    fn write_after(&self, at: usize, write: Option<usize>) -> Option<usize> {
+        match write {
             Some(write) => self.links[write].overwriter,
             None => self.objects[self.steps[at].object?].first,
-        };
+        }
+    }
+
+    /// The read-modify-write that replaced this write of the step's object, if one did.
+    pub(super) fn taker(&self, at: usize, write: Option<usize>) -> Option<usize> {
+        let next = self.write_after(at, write);
         next.filter(|&next| self.steps[next].kind != Kind::Store)
     }
 

@@ -5,6 +5,7 @@
 
 mod alternatives;
 mod graph;
+mod loops;
 mod order;
 mod plan;
 mod predicted;
@@ -33,7 +34,7 @@ const REPLAY: &str = "GRAINTRACE_REPLAY";
 /// read could have seen and which deadlocks were near, and runs those schedules next.
 ///
 /// # Panics
-/// If a schedule fails: a panic ends a thread, or threads wait for ever. The message shows the
+/// If a schedule fails: a panic is not dealt with, or threads wait for ever. The message shows the
 /// schedule and a line that replays it. Also if the program does not repeat itself under the
 /// same schedule, blocks on something untracked, or never ends. Findings, such as races, do not
 /// fail it: see [`Exploration::report`].

@@ -12,26 +12,28 @@ use crate::explore::step::Lineage;
 
 #[derive(Default)]
 pub(super) struct Predicted {
-    pub(super) scripts: Vec<Script>,
     /// The source locations of the cycles that have had a script.
     tried: HashSet<Vec<String>>,
 }
 
 impl Predicted {
-    /// `lineages` has an entry for each thread of the run.
-    pub(super) fn add(&mut self, run: &Run, lineages: &[Option<Lineage>], graph: &Graph) {
-        for finding in run
-            .report_with(Options::default().kind(Kind::Deadlock))
+    /// One for each new cycle. `lineages` has an entry for each thread of the run.
+    pub(super) fn scripts(
+        &mut self,
+        run: &Run,
+        lineages: &[Option<Lineage>],
+        graph: &Graph,
+    ) -> Vec<Script> {
+        let report = run.report_with(Options::default().kind(Kind::Deadlock));
+        let is_new =
+            |it: &&Finding| (self.tried).insert(it.locations().map(|at| at.to_string()).collect());
+        let script = |finding| Script::following(graph, &steps_of(finding, lineages, graph));
+        report
             .findings()
-        {
-            if self
-                .tried
-                .insert(finding.locations().map(|at| at.to_string()).collect())
-            {
-                let order = steps_of(finding, lineages, graph);
-                self.scripts.push(Script::following(graph, &order));
-            }
-        }
+            .iter()
+            .filter(is_new)
+            .map(script)
+            .collect()
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Instant;
 use graintrace_analysis::internal::counted;
 
 use super::graph::Graph;
+use super::loops::Loops;
 use super::predicted::Predicted;
 use super::scheduler::{Manner, Scheduler};
 use super::script::Script;
@@ -42,6 +43,9 @@ pub(super) struct Search<'a> {
     classes: Classes,
     tree: Tree,
     predicted: Predicted,
+    loops: Loops,
+    /// What to run beside the tree's schedules, and before them.
+    errands: Vec<Script>,
     executions: usize,
     /// How many plans a deterministic program did not keep to.
     strayed: usize,
@@ -63,6 +67,8 @@ impl<'a> Search<'a> {
             classes: Classes::default(),
             tree: Tree::default(),
             predicted: Predicted::default(),
+            loops: Loops::default(),
+            errands: Vec::new(),
             executions: 0,
             strayed: 0,
             has_foreign: false,
@@ -75,20 +81,20 @@ impl<'a> Search<'a> {
         // `None` stands for the first execution, which has no plan.
         let mut next: Option<Option<Attempt>> = Some(None);
         let stop = loop {
-            if next.is_none() && self.predicted.scripts.is_empty() {
+            if next.is_none() && self.errands.is_empty() {
                 if self.tree.is_exhausted() {
                     break Stop::Exhausted;
                 }
                 next = self.tree.take().map(Some);
             }
-            let has_work = next.is_some() || !self.predicted.scripts.is_empty();
+            let has_work = next.is_some() || !self.errands.is_empty();
             if self.executions > 0 && has_work && self.executions >= self.checker.executions {
                 break Stop::Executions;
             } else if self.executions > 0 && is_late() {
                 break Stop::Time;
             } else if let Some(attempt) = next {
                 next = self.attempt(attempt)?;
-            } else if let Some(script) = self.predicted.scripts.pop() {
+            } else if let Some(script) = self.errands.pop() {
                 let passed = self.execute(script).map_err(|it| self.explain(*it))?;
                 next = self.start_over(&passed).then_some(None);
             }
@@ -109,6 +115,7 @@ impl<'a> Search<'a> {
             // Its many idle turns would each become a choice.
             return Ok(Some(attempt));
         }
+        (self.errands).extend(self.loops.trial(&passed.seen.graph, &self.lore.spins));
         self.tree.learn(&passed.seen.graph, &passed.stalls);
         let Some(attempt) = attempt else {
             self.tree.plant(passed.seen, 0);
@@ -135,7 +142,7 @@ impl<'a> Search<'a> {
     fn start_over(&mut self, passed: &Passed) -> bool {
         if passed.signs.warm_up {
             self.lore.statics.start_over();
-            (self.tree, self.predicted) = Default::default();
+            (self.tree, self.predicted, self.loops, self.errands) = Default::default();
             self.strayed = 0;
         }
         passed.signs.warm_up
@@ -191,7 +198,8 @@ impl<'a> Search<'a> {
         if let Some((run, lineages)) = self.classes.add(world)
             && nested_locks
         {
-            self.predicted.add(run, lineages, graph);
+            self.errands
+                .extend(self.predicted.scripts(run, lineages, graph));
         }
     }
 
@@ -227,29 +235,33 @@ impl<'a> Search<'a> {
     fn explain(&mut self, failure: Failure) -> String {
         let headline = format!("check failed in execution {}", self.executions);
         let notes = Vec::from_iter(self.notes().map(|note| format!("note: {note}")));
-        let (failure, is_repeatable) = match failure.symptom {
-            Symptom::Panic(_) | Symptom::Deadlock => match self.shrunk(&failure) {
-                Some(shrunk) => (shrunk, true),
-                None => (failure, false),
-            },
-            _ => (failure, true),
-        };
+        let can_shrink = matches!(failure.symptom, Symptom::Panic(_) | Symptom::Deadlock);
+        let shrunk = can_shrink.then(|| self.shrunk(&failure)).flatten();
+        let is_repeatable = shrunk.is_some() || !can_shrink;
+        let (token, failure) = shrunk.unwrap_or_else(|| (token(&failure, failure.length), failure));
         let doubt = (!is_repeatable)
             .then(|| format!("note: it did not fail in this way again, so {NONDETERMINISTIC}"));
-        describe(&headline, &failure, notes.into_iter().chain(doubt))
+        describe(&headline, &failure, &token, notes.into_iter().chain(doubt))
     }
 
     /// The same failure from a shorter schedule, or failing that from the same one.
-    fn shrunk(&mut self, failure: &Failure) -> Option<Failure> {
+    fn shrunk(&mut self, failure: &Failure) -> Option<(Token, Failure)> {
         self.manner.benefit_of_doubt = 0;
-        let graph = Graph::new(failure.steps.clone());
-        let last = graph.steps.len().checked_sub(1);
+        let graph = Graph::new(failure.steps[..failure.length].to_vec());
+        let last = failure.length.checked_sub(1);
         let culprit = last.filter(|_| failure.symptom != Symptom::Deadlock);
-        let orders = [shrink(&graph, culprit), (0..graph.steps.len()).collect()];
-        orders.iter().find_map(|order| {
-            let again = self.execute(Script::following(&graph, order)).err()?;
+        let mut repeat = |graph: &Graph, order: &[usize]| {
+            let again = self.execute(Script::following(graph, order)).err()?;
             (again.symptom == failure.symptom).then_some(*again)
-        })
+        };
+        let orders = [shrink(&graph, culprit), (0..failure.length).collect()];
+        if let Some(again) = orders.iter().find_map(|order| repeat(&graph, order)) {
+            return Some((token(&again, again.length), again));
+        }
+        // Whether a join takes a panic can depend on the steps after it.
+        let whole = Graph::new(failure.steps.clone());
+        let again = repeat(&whole, &Vec::from_iter(0..whole.steps.len()))?;
+        Some((token(&again, again.steps.len()), again))
     }
 
     /// Runs only the token's schedule.
@@ -271,7 +283,9 @@ impl<'a> Search<'a> {
         // The token may come from a process whose statics were initialised already.
         for round in 0..=WARM_UPS {
             match self.execute(Script::replaying(token, self.checker.steps)) {
-                Err(failure) => return Err(describe("check failed on replay", &failure, [])),
+                Err(failure) => {
+                    return Err(describe("check failed on replay", &failure, token, []));
+                }
                 Ok(passed) => {
                     fits = passed.script.was_followed();
                     if !(passed.signs.warm_up || round == 0 && passed.signs.hidden_writes) {
@@ -284,8 +298,17 @@ impl<'a> Search<'a> {
     }
 }
 
-fn describe(headline: &str, failure: &Failure, notes: impl IntoIterator<Item = String>) -> String {
-    let token = Token::from_iter(failure.schedule.iter().copied());
+/// The token of a failure's first so many steps.
+fn token(failure: &Failure, steps: usize) -> Token {
+    Token::from_iter(failure.schedule[..steps].iter().copied())
+}
+
+fn describe(
+    headline: &str,
+    failure: &Failure,
+    token: &Token,
+    notes: impl IntoIterator<Item = String>,
+) -> String {
     let replay = format!("replay it with: {REPLAY}={token}");
     let replay = (failure.symptom != Symptom::Endless).then_some(replay);
     format!(

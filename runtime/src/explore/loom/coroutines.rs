@@ -6,28 +6,18 @@
 use std::cell::Cell;
 use std::io;
 use std::ptr;
-use std::thread::JoinHandle;
 
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
-use parking_lot::{Mutex, MutexGuard};
 
-use crate::explore::seat::{Backend, Seat};
+use super::stage::{Halt, Stage};
+use crate::explore::seat::Seat;
 use crate::explore::turns::Fate;
-use crate::explore::world::World;
 use crate::rt::{self, Child};
 use crate::thread::slots::{self, Slots};
 
 /// The least stack that a thread gets. Only what it uses is ever in memory.
 const STACK: usize = 16 << 20;
-
-/// Why a coroutine has stopped running.
-pub(super) enum Halt {
-    /// Its request is in the world.
-    Arrived,
-    Spawns(Seat<Stage>, Box<Child>),
-    Ended,
-}
 
 type Thread = Coroutine<Fate, Halt, ()>;
 
@@ -36,12 +26,7 @@ thread_local! {
     static YIELDER: Cell<*const Yielder<Fate, Halt>> = const { Cell::new(ptr::null()) };
 }
 
-/// The back end, as the program's threads see it. One serves every execution of a model.
-pub(super) struct Stage {
-    pub(super) world: Mutex<World>,
-}
-
-fn suspend(halt: Halt) -> Fate {
+pub(super) fn suspend(halt: Halt) -> Fate {
     let yielder = YIELDER.get();
     let (context, own_slots) = (rt::swap(None), slots::swap(Slots::default()));
     // SAFETY: only a `Seat<Stage>` calls this, and it is in a thread's context only while its own
@@ -51,28 +36,6 @@ fn suspend(halt: Halt) -> Fate {
     rt::swap(context);
     slots::swap(own_slots);
     fate
-}
-
-impl Backend for Stage {
-    fn world(&self) -> &Mutex<World> {
-        &self.world
-    }
-
-    fn await_turn(&self, _: usize, world: MutexGuard<'_, World>) -> Fate {
-        drop(world);
-        suspend(Halt::Arrived)
-    }
-
-    fn launch(&self, seat: Seat<Self>, child: Child) -> io::Result<Option<JoinHandle<()>>> {
-        suspend(Halt::Spawns(seat, Box::new(child)));
-        Ok(None)
-    }
-
-    fn exit(&self, _: usize) {}
-
-    fn shows_panics(&self) -> bool {
-        false
-    }
 }
 
 /// The coroutines of one execution, and the stacks left by earlier ones.

@@ -14,7 +14,9 @@ use std::sync::Arc;
 
 use graintrace_analysis::Wait;
 
-use super::coroutines::{Coroutines, Halt, Stage};
+use super::coroutines::Coroutines;
+use super::relay::Relay;
+use super::stage::{Halt, Stage};
 use super::trail::Trail;
 use crate::explore::failure::Fault;
 use crate::explore::seat::Seat;
@@ -69,6 +71,8 @@ enum Cue {
     Spawn(usize),
     Host(usize),
     End,
+    /// A coroutine is unwinding, and loom must not run until that is over.
+    Finish,
     Leave,
 }
 
@@ -103,6 +107,10 @@ pub(super) fn stand_in(driver: &Rc<RefCell<Driver>>, thread: usize) {
                 Phase::BeforeGate
             }
             Cue::End => return,
+            Cue::Finish => {
+                super::model::finish_unwinding();
+                std::panic::resume_unwind(Box::new(Leave))
+            }
             Cue::Leave => std::panic::resume_unwind(Box::new(Leave)),
         };
     }
@@ -141,9 +149,15 @@ impl Driver {
 
     fn add(&mut self, seat: Seat<Stage>, child: Child) {
         self.stand_ins.push(StandIn::default());
-        if let Err(error) = self.coroutines.add(seat, child) {
-            let reason = format!("cannot make a stack for a thread: {error}");
-            self.stage.world.lock().fail(Fault::Refused(reason));
+        let thread = seat.thread;
+        let added = match self.stage.relay.is_on() {
+            true => Relay::add(seat, child),
+            false => self.coroutines.add(seat, child),
+        };
+        if let Err(error) = added {
+            let mut world = self.stage.world.lock();
+            world.fail(Fault::Refused(format!("cannot start a thread: {error}")));
+            world.never_starts(thread);
         }
     }
 
@@ -165,7 +179,11 @@ impl Driver {
             };
             drop(world);
             self.run_to_request(thread, Fate::Take(turn));
-            self.review(&mut stage.world.lock());
+            let mut world = stage.world.lock();
+            if world.signs.unwound_at.is_some() && !stage.relay.is_on() {
+                return Cue::Finish;
+            }
+            self.review(&mut world);
             phase = Phase::BeforeGate;
         }
     }
@@ -228,8 +246,7 @@ impl Driver {
             Kind::Hidden => world.objects[object].last_write.is_none() && !world.can_go(thread),
             _ => false,
         };
-        // Coroutines share one flag for it, so any other would seem to be panicking too.
-        (!is_needless && !std::thread::panicking()).then_some(object)
+        (!is_needless).then_some(object)
     }
 
     fn gate(&mut self, object: usize) -> Rc<loom::sync::Mutex<()>> {
@@ -339,7 +356,11 @@ impl Driver {
     /// Runs the thread up to its next step, or to its end.
     fn run_to_request(&mut self, thread: usize, fate: Fate) {
         loop {
-            match self.coroutines.resume(thread, fate) {
+            let halt = match self.stage.relay.is_on() {
+                true => self.stage.relay.resume(thread, fate),
+                false => self.coroutines.resume(thread, fate),
+            };
+            match halt {
                 Halt::Arrived => return,
                 Halt::Spawns(seat, child) => self.spawn(seat, *child),
                 Halt::Ended => return self.stage.world.lock().threads[thread].has_ended = true,

@@ -6,6 +6,8 @@
 mod coroutines;
 mod driver;
 mod model;
+mod relay;
+mod stage;
 mod trail;
 
 use std::path::PathBuf;
@@ -20,7 +22,7 @@ const MOST_STEPS: usize = 20_000;
 /// Runs `program` under every schedule that loom explores, and records each.
 ///
 /// # Panics
-/// If a schedule fails: a panic ends a thread, or threads wait for ever. The message shows the
+/// If a schedule fails: a panic is not dealt with, or threads wait for ever. The message shows the
 /// schedule and names a `.trace` file of it. Also if the program cannot be modelled: it has more
 /// than five threads or a foreign one, carries state between executions, or never ends.
 ///

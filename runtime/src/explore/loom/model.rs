@@ -15,8 +15,9 @@ use crossbeam_channel::RecvTimeoutError;
 use parking_lot::Mutex;
 
 use super::Builder;
-use super::coroutines::Stage;
 use super::driver::{self, Driver, Leave};
+use super::relay::Relay;
+use super::stage::Stage;
 use crate::explore::classes::Classes;
 use crate::explore::failure::{Failure, Fault};
 use crate::explore::seat::{self, Program};
@@ -35,6 +36,7 @@ pub(super) fn run(builder: &Builder, program: Program) -> Result<Exploration, St
     let (world, _) = seat::set_up(&program, Lore::default(), builder.steps);
     let stage = Arc::new(Stage {
         world: Mutex::new(world),
+        relay: Relay::default(),
     });
     let executions = Arc::new(AtomicUsize::new(0));
     let (sender, result) = crossbeam_channel::bounded(1);
@@ -90,18 +92,38 @@ thread_local! {
     static MODEL: RefCell<Option<Model>> = const { RefCell::new(None) };
 }
 
+/// Runs `f` on the work stack.
 fn with_model<R>(f: impl FnOnce(&mut Model) -> R) -> R {
-    MODEL.with_borrow_mut(|model| f(model.as_mut().expect("a model is running")))
+    MODEL.with_borrow_mut(|model| {
+        let model = model.as_mut().expect("a model is running");
+        let mut stack = model.work_stack.take().expect("the stack is put back");
+        let result = corosensei::on_stack(&mut stack, || f(model));
+        model.work_stack = Some(stack);
+        result
+    })
+}
+
+/// Ends an execution in which a coroutine has stopped while unwinding. Unless it fails for what
+/// came before that, the model is to start over on OS threads.
+pub(super) fn finish_unwinding() {
+    with_model(|model| {
+        let mut driver = model.driver.borrow_mut();
+        driver.finish_alone();
+        let mut world = model.stage.world.lock();
+        let length = world.failure.as_ref().map(|failure| failure.length);
+        // With a coroutine left behind in its unwinding, loom cannot be run again.
+        if length.is_some() && length <= world.signs.unwound_at || thread::panicking() {
+            return;
+        }
+        world.lore = world.take_lore();
+        (world.failure, model.is_unfiled, driver.is_stale) = (None, false, true);
+        model.stage.relay.turn_on();
+    });
 }
 
 /// What loom runs as its main thread.
 fn execution() {
-    let driver = with_model(|model| {
-        let mut stack = model.work_stack.take()?;
-        let goes_on = corosensei::on_stack(&mut stack, || model.begin());
-        model.work_stack = Some(stack);
-        goes_on.then(|| Rc::clone(&model.driver))
-    });
+    let driver = with_model(|model| model.begin().then(|| Rc::clone(&model.driver)));
     match driver {
         Some(driver) => driver::stand_in(&driver, 0),
         None => panic::resume_unwind(Box::new(Leave)),
