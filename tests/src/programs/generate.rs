@@ -54,23 +54,51 @@ impl Program {
     /// A program of two or three threads, with `size` operations or sections in all.
     pub fn generate(seed: u64, mix: Mix, size: usize) -> Program {
         let mut dice = Dice(seed ^ (mix as u64) << 40);
-        let mut threads = vec![Vec::new(); 2 + dice.roll(2)];
-        for turn in 0..size {
-            let thread = turn % threads.len();
-            let mut writer = Writer {
-                dice: &mut dice,
-                thread,
-                held: Vec::new(),
-            };
-            let piece = writer.piece(mix);
-            if !threads[thread].is_empty() && dice.roll(5) == 0 {
-                threads[thread].push(SkipIfZero(piece.len()));
-            }
-            threads[thread].extend(piece);
-        }
-        let capacity = [None, Some(1)][dice.roll(2)];
-        Program { threads, capacity }
+        let count = 2 + dice.roll(2);
+        let threads = pieces(&mut dice, count, mix, size);
+        Program::of(&mut dice, &threads)
     }
+
+    /// A program of up to four threads, of which the first is the main thread. An earlier one
+    /// spawns each of the others at any point, and joins it at once, later or never.
+    pub fn generate_family(seed: u64, mix: Mix, size: usize) -> Program {
+        let mut dice = Dice(!seed ^ (mix as u64) << 40);
+        let count = 2 + dice.roll(3);
+        let mut threads = pieces(&mut dice, count, mix, size);
+        for child in 1..count {
+            let parent = &mut threads[dice.roll(child)];
+            let at = dice.roll(parent.len() + 1);
+            parent.insert(at, vec![Spawn(child)]);
+            let later = at + 1 + dice.roll(parent.len() - at);
+            if let Some(at) = [Some(at + 1), Some(later), None][dice.roll(3)] {
+                parent.insert(at, vec![Join(child)]);
+            }
+        }
+        Program::of(&mut dice, &threads)
+    }
+
+    fn of(dice: &mut Dice, threads: &[Vec<Piece>]) -> Program {
+        Program {
+            threads: threads.iter().map(|pieces| pieces.concat()).collect(),
+            capacity: [None, Some(1)][dice.roll(2)],
+        }
+    }
+}
+
+/// An operation or a section. No skip leads into or out of one.
+type Piece = Vec<Instruction>;
+
+fn pieces(dice: &mut Dice, count: usize, mix: Mix, size: usize) -> Vec<Vec<Piece>> {
+    let mut threads = vec![Vec::new(); count];
+    for thread in (0..count).cycle().take(size) {
+        let held = Vec::new();
+        let mut piece = Writer { dice, thread, held }.piece(mix);
+        if !threads[thread].is_empty() && dice.roll(5) == 0 {
+            piece.insert(0, SkipIfZero(piece.len()));
+        }
+        threads[thread].push(piece);
+    }
+    threads
 }
 
 struct Writer<'a> {

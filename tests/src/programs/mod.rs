@@ -7,6 +7,7 @@ mod run;
 
 pub use generate::Mix;
 pub use oracle::Behaviours;
+pub use run::Execution;
 
 /// How many atomics, and how many mutexes, a program has. It also has one `RwLock`, one
 /// `Condvar` (on mutex 0) and one channel, which thread 0 receives from.
@@ -40,6 +41,9 @@ pub enum Instruction {
     Wait,
     WaitTimeout,
     Yield,
+    /// Only in a [family](Program::generate_family), as is `Join`.
+    Spawn(usize),
+    Join(usize),
 }
 
 /// A lock, and the way in which it is taken.
@@ -56,7 +60,7 @@ const REFUSED: u8 = 100;
 /// What is logged for a channel whose senders are gone.
 const CLOSED: u8 = 101;
 
-/// Threads that the main thread starts and joins.
+/// Threads that the main thread starts and joins, or that start each other.
 #[derive(Clone, Debug)]
 pub struct Program {
     /// What each does.
@@ -65,5 +69,5 @@ pub struct Program {
     pub capacity: Option<usize>,
 }
 
-/// Each thread's log, and then the final value of each atomic.
+/// Each thread's log, and then the final value of each atomic, unless a family leaves those unread.
 pub type Outcome = Vec<Vec<u8>>;

@@ -30,6 +30,7 @@ struct Thread {
     log: Vec<u8>,
     /// How far into a wait it is: 1 in the queue, 2 about to lock again.
     waiting: u8,
+    is_unborn: bool,
     has_ended: bool,
 }
 
@@ -43,7 +44,12 @@ struct LockState {
 impl Program {
     /// Tries every interleaving.
     pub fn behaviours(&self) -> Behaviours {
-        let threads = vec![Thread::default(); self.threads.len()];
+        let thread = |me| Thread {
+            is_unborn: self.threads.iter().any(|code| code.contains(&Spawn(me))),
+            ..Thread::default()
+        };
+        let threads = Vec::from_iter((0..self.threads.len()).map(thread));
+        let is_family = threads.iter().any(|thread| thread.is_unborn);
         let mut open = vec![State {
             threads,
             ..State::default()
@@ -54,7 +60,8 @@ impl Program {
             let nexts = Vec::from_iter((0..self.threads.len()).filter_map(step));
             if state.threads.iter().all(|thread| thread.has_ended) {
                 let logs = state.threads.into_iter().map(|thread| thread.log);
-                (behaviours.outcomes).insert(logs.chain([state.atomics.to_vec()]).collect());
+                let last = (!is_family).then(|| state.atomics.to_vec());
+                (behaviours.outcomes).insert(logs.chain(last).collect());
             } else if nexts.is_empty() {
                 behaviours.can_hang = true;
             }
@@ -67,6 +74,9 @@ impl Program {
 impl State {
     /// `None` if the thread is blocked or has ended.
     fn step(mut self, program: &Program, me: usize) -> Option<State> {
+        if self.threads[me].is_unborn {
+            return None;
+        }
         let Some(&instruction) = program.threads[me].get(self.threads[me].next) else {
             let had_ended = std::mem::replace(&mut self.threads[me].has_ended, true);
             return (!had_ended).then_some(self);
@@ -82,7 +92,12 @@ impl State {
             CompareExchange(at, ..) => Some(self.atomics[at]),
             Await(at, _) => Some(Some(self.atomics[at]).filter(|&value| value != 0)?),
             SkipIfZero(count) if self.threads[me].log.last() == Some(&0) => self.skip(me, count),
-            SkipIfZero(_) | Yield => None,
+            Join(child) if !self.threads[child].has_ended => return None,
+            SkipIfZero(_) | Yield | Join(_) => None,
+            Spawn(child) => {
+                self.threads[child].is_unborn = false;
+                None
+            }
             Lock(lock) => Some(self.lock(me, lock)?),
             TryLock(lock, count) => {
                 (self.lock(me, lock)).or_else(|| self.skip(me, count).or(Some(REFUSED)))

@@ -1,5 +1,7 @@
 //! Runs a program on graintrace's types.
 
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex as Untracked};
 use std::time::Duration;
 
 use graintrace::sync::atomic::{AtomicU8, Ordering::SeqCst};
@@ -19,6 +21,43 @@ struct Objects {
     condvar: Condvar,
 }
 
+impl Objects {
+    fn new() -> Self {
+        Objects {
+            atomics: ["x", "y"].map(|name| AtomicU8::named(name, 0)),
+            mutexes: ["m", "n"].map(|name| Mutex::named(name, 0)),
+            rwlock: RwLock::named("rw", 0),
+            condvar: Condvar::new(),
+        }
+    }
+}
+
+/// One execution of a family. It outlives the main thread, as unjoined threads may.
+pub struct Execution {
+    program: Program,
+    objects: Objects,
+    receiver: Untracked<Option<Receiver<u8>>>,
+    senders: Untracked<Vec<Option<Sender>>>,
+    logs: Untracked<Outcome>,
+}
+
+impl Execution {
+    /// Ask only when every thread has ended.
+    pub fn outcome(&self) -> Outcome {
+        self.logs.lock().unwrap().clone()
+    }
+
+    fn run(self: &Arc<Self>, me: usize) {
+        let mut receiver = (me == 0).then(|| self.receiver.lock().unwrap());
+        let receiver = receiver.as_deref_mut().and_then(Option::as_mut);
+        let sender = (me > 0).then(|| self.senders.lock().unwrap()[me - 1].take());
+        let mut interpreter = Interpreter::new(me, &self.objects, sender.flatten(), receiver);
+        interpreter.family = Some(self);
+        let log = interpreter.run(&self.program.threads[me]);
+        self.logs.lock().unwrap()[me] = log;
+    }
+}
+
 #[derive(Clone)]
 enum Sender {
     Unbounded(mpsc::Sender<u8>),
@@ -30,6 +69,8 @@ struct Interpreter<'a> {
     objects: &'a Objects,
     sender: Option<Sender>,
     receiver: Option<&'a mut Receiver<u8>>,
+    family: Option<&'a Arc<Execution>>,
+    children: HashMap<usize, thread::JoinHandle<()>>,
     log: Vec<u8>,
     mutexes: [Option<MutexGuard<'a, u8>>; OBJECTS],
     read: Option<RwLockReadGuard<'a, u8>>,
@@ -39,12 +80,7 @@ struct Interpreter<'a> {
 impl Program {
     /// Runs once, under whatever schedule the caller has arranged.
     pub fn run(&self) -> Outcome {
-        let objects = &Objects {
-            atomics: ["x", "y"].map(|name| AtomicU8::named(name, 0)),
-            mutexes: ["m", "n"].map(|name| Mutex::named(name, 0)),
-            rwlock: RwLock::named("rw", 0),
-            condvar: Condvar::new(),
-        };
+        let objects = &Objects::new();
         let (sender, mut receiver) = self.channel().unzip();
         let mut senders = vec![sender; self.threads.len() - 1];
         let mut receiver = receiver.as_mut();
@@ -59,6 +95,20 @@ impl Program {
         });
         outcome.push(objects.atomics.iter().map(|it| it.load(SeqCst)).collect());
         outcome
+    }
+
+    /// Runs a family's main thread.
+    pub fn start(&self) -> Arc<Execution> {
+        let (sender, receiver) = self.channel().unzip();
+        let execution = Arc::new(Execution {
+            program: self.clone(),
+            objects: Objects::new(),
+            receiver: receiver.into(),
+            senders: vec![sender; self.threads.len() - 1].into(),
+            logs: vec![Vec::new(); self.threads.len()].into(),
+        });
+        execution.run(0);
+        execution
     }
 
     fn channel(&self) -> Option<(Sender, Receiver<u8>)> {
@@ -93,6 +143,8 @@ impl<'a> Interpreter<'a> {
             objects,
             sender,
             receiver,
+            family: None,
+            children: HashMap::new(),
             log: Vec::new(),
             mutexes: [None, None],
             read: None,
@@ -145,6 +197,11 @@ impl<'a> Interpreter<'a> {
             NotifyAll => condvar.notify_all(),
             Wait | WaitTimeout => return self.wait(instruction == WaitTimeout),
             Yield => thread::yield_now(),
+            Spawn(child) => {
+                let family = Arc::clone(self.family.expect("only a family spawns"));
+                (self.children).insert(child, thread::spawn(move || family.run(child)));
+            }
+            Join(child) => self.children.remove(&child).unwrap().join().unwrap(),
             SkipIfZero(_) => {}
         }
         None

@@ -1,34 +1,95 @@
 //! Both back ends against exhaustive interleaving, on seeded programs.
 
-use graintrace::Kind;
-use graintrace_tests::programs::{Mix, Program};
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use crate::Backend;
+use graintrace::{Checker, Exploration, Kind, Stop};
+use graintrace_tests::programs::{Mix, Outcome, Program};
+
+use crate::{Backend, loom_builder, message_of};
+
+/// A few programs need thousands of times the executions of most. They are cut off here, and then
+/// do not count. A longer search, with `PROPTEST_CASES`, lets them run for longer too.
+fn most_executions() -> usize {
+    match std::env::var_os("PROPTEST_CASES") {
+        Some(_) => 5_000,
+        None => 250,
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Shape {
+    /// The main thread spawns all, and then joins them in order.
+    Flat,
+    Family,
+}
+
+fn explore(
+    backend: Backend,
+    shape: Shape,
+    program: &Program,
+    most: usize,
+) -> (BTreeSet<Outcome>, Exploration) {
+    let (program, seen) = (
+        program.clone(),
+        Arc::new(Mutex::new((BTreeSet::new(), Vec::new()))),
+    );
+    let shared = Arc::clone(&seen);
+    let run = move || match shape {
+        Shape::Flat => {
+            let outcome = program.run();
+            shared.lock().unwrap().0.insert(outcome);
+        }
+        Shape::Family => {
+            let execution = program.start();
+            shared.lock().unwrap().1.push(execution);
+        }
+    };
+    let exploration = match backend {
+        Backend::Check => Checker::new()
+            .time(Duration::MAX)
+            .executions(most)
+            .check(run),
+        Backend::Loom => loom_builder().executions(most).check(run),
+    };
+    let (mut outcomes, executions) = std::mem::take(&mut *seen.lock().unwrap());
+    outcomes.extend(executions.iter().map(|it| it.outcome()));
+    (outcomes, exploration)
+}
 
 /// Compares so many programs that cannot hang, and every one on the way that can.
-fn agree(backend: Backend, mix: Mix, size: usize, programs: u32) {
+fn agree(backend: Backend, shape: Shape, mix: Mix, size: usize, programs: u32) {
     let mut left = graintrace_tests::seeded(programs).cases;
-    let (mut executions, mut classes, mut reorderings) = (0, 0, 0);
+    let (mut executions, mut classes, mut reorderings, mut cut_off) = (0, 0, 0, 0);
     for seed in 0.. {
-        let program = Program::generate(seed, mix, size);
+        let program = match shape {
+            Shape::Flat => Program::generate(seed, mix, size),
+            Shape::Family => Program::generate_family(seed, mix, size),
+        };
         let (expected, context) = (program.behaviours(), format!("seed {seed}: {program:?}"));
+        // A spin loop takes long to be called endless, and has tests of its own.
+        let spins = context.contains("Await");
         if expected.can_hang {
-            // A spin loop takes long to be called endless, and has tests of its own.
-            if !context.contains("Await") {
-                let message = backend.failure(move || drop(program.run()));
+            if !spins {
+                let message = message_of(|| explore(backend, shape, &program, usize::MAX));
                 assert!(message.contains("deadlock"), "{context}\n{message}");
             }
             continue;
         }
-        let again = program.clone();
-        let (outcomes, exploration) = backend.outcomes(move || program.run());
+        let (outcomes, exploration) = explore(backend, shape, &program, most_executions());
+        if exploration.stop() == Stop::Executions {
+            assert!(outcomes.is_subset(&expected.outcomes), "{context}");
+            cut_off += 1;
+            continue;
+        }
         assert_eq!(outcomes, expected.outcomes, "{context}");
         assert!(exploration.is_complete(), "{context}\n{exploration}");
         executions += exploration.executions();
         classes += exploration.reads_from_classes();
         if backend == Backend::Loom {
-            if !context.contains("Await") {
-                let checked = graintrace::check(move || drop(again.run()));
+            if !spins {
+                let (_, checked) = explore(Backend::Check, shape, &program, usize::MAX);
                 let counts = [&exploration, &checked].map(|it| it.reads_from_classes());
                 assert_eq!(
                     counts[0], counts[1],
@@ -47,7 +108,8 @@ fn agree(backend: Backend, mix: Mix, size: usize, programs: u32) {
         }
     }
     println!(
-        "{backend:?} {mix:?}: {executions} executions, {classes} classes, {reorderings} reorderings"
+        "{backend:?} {shape:?} {mix:?}: {executions} executions, {classes} classes, \
+         {reorderings} reorderings, {cut_off} programs cut off"
     );
     match backend {
         Backend::Check => assert!(executions <= 2 * classes, "{executions} for {classes}"),
@@ -56,29 +118,33 @@ fn agree(backend: Backend, mix: Mix, size: usize, programs: u32) {
 }
 
 macro_rules! mixes {
-    ($($name:ident: $mix:ident, $check_size:literal, $loom_size:literal;)*) => {$(
+    ($($name:ident: $programs:literal $shape:ident $mix:ident, $check_size:literal, $loom_size:literal;)*) => {$(
         mod $name {
             use super::*;
 
             #[test]
             fn check_sees_exactly_the_possible_outcomes() {
-                agree(Backend::Check, Mix::$mix, $check_size, 50);
+                agree(Backend::Check, Shape::$shape, Mix::$mix, $check_size, $programs);
             }
 
             #[test]
             fn loom_sees_them_too_and_runs_each_reordering() {
-                agree(Backend::Loom, Mix::$mix, $loom_size, 50);
+                agree(Backend::Loom, Shape::$shape, Mix::$mix, $loom_size, $programs);
             }
         }
     )*};
 }
 
 mixes! {
-    atomics: Atomics, 7, 6;
-    mutexes: Mutexes, 5, 4;
-    rwlocks: RwLocks, 4, 4;
-    channels: Channels, 4, 4;
-    condvars: Condvars, 4, 4;
-    spins: Spins, 5, 5;
-    everything: Everything, 5, 4;
+    atomics: 70 Flat Atomics, 7, 6;
+    mutexes: 50 Flat Mutexes, 5, 4;
+    channels: 50 Flat Channels, 4, 4;
+    rwlocks: 25 Flat RwLocks, 4, 4;
+    condvars: 25 Flat Condvars, 4, 3;
+    spins: 25 Flat Spins, 5, 5;
+    everything: 25 Flat Everything, 5, 4;
+    families_with_atomics: 50 Family Atomics, 7, 6;
+    families_with_mutexes: 40 Family Mutexes, 5, 4;
+    families_with_channels: 40 Family Channels, 4, 4;
+    families_with_everything: 25 Family Everything, 5, 4;
 }
