@@ -1,4 +1,4 @@
-//! Mirrors of [once_cell](::once_cell)'s thread-safe cells, which are recorded.
+//! Mirrors of [once_cell](https://docs.rs/once_cell)'s thread-safe cells, which are recorded.
 
 #[doc(no_inline)]
 pub use ::once_cell::unsync;

@@ -1,4 +1,4 @@
-//! Mirrors of the locks of [parking_lot](::parking_lot), whose operations are recorded.
+//! Mirrors of the locks of [parking_lot](https://docs.rs/parking_lot), which are recorded.
 
 mod condvar;
 mod mapped;
