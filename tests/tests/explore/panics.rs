@@ -124,11 +124,13 @@ fn a_thread_that_unwinds_is_scheduled_like_any_other_and_panics_alone() {
     });
 }
 
+type Job = fn();
+
 /// A pool whose destructor unwraps all that it can.
-fn with_pool(program: fn(&dyn Fn(fn()))) {
-    let (jobs, queue) = mpsc::channel::<Option<fn()>>();
+fn with_pool(program: fn(&dyn Fn(Job))) {
+    let (jobs, queue) = mpsc::channel::<Option<Job>>();
     let queue = Arc::new(Mutex::new(queue));
-    let hire = |queue: Arc<Mutex<mpsc::Receiver<Option<fn()>>>>| {
+    let hire = |queue: Arc<Mutex<mpsc::Receiver<Option<Job>>>>| {
         let next = move || queue.lock().unwrap().recv().unwrap();
         thread::spawn(move || std::iter::from_fn(next).for_each(|job| job()))
     };

@@ -111,8 +111,8 @@ pub(super) fn finish_unwinding() {
         driver.finish_alone();
         let mut world = model.stage.world.lock();
         let length = world.failure.as_ref().map(|failure| failure.length);
-        // With a coroutine left behind in its unwinding, loom cannot be run again.
-        if length.is_some() && length <= world.signs.unwound_at || thread::panicking() {
+        // A thread that is left behind may hold what the next execution needs.
+        if length.is_some() && length <= world.signs.unwound_at || !world.is_over() {
             return;
         }
         world.lore = world.take_lore();
