@@ -19,6 +19,9 @@ const MOST_PAUSES: usize = 100;
 /// One turn may still be useful, as when a loop has just emptied a queue.
 const IDLE_TURNS: u32 = 2;
 
+/// A few loads in a row that find nothing new are only a wait, called again after it has ended.
+const REPEATED_LOADS: u32 = 16;
+
 /// Beyond this many, the objects that a loop has touched only once are forgotten.
 const MOST_VISITS: usize = 256;
 
@@ -99,7 +102,11 @@ struct Visit {
 impl Streak {
     /// Returns a site of the loop if it was left while idle.
     pub(super) fn end(&mut self, objects: &[Object]) -> Option<Site> {
-        let is_worn = |visit: &&Visit| visit.turns > IDLE_TURNS && visit.spot.2.is_some();
+        let is_worn = |visit: &&Visit| match visit.spot {
+            (_, _, None) => false,
+            (_, Kind::Load, _) => visit.turns > REPEATED_LOADS,
+            _ => visit.turns > IDLE_TURNS,
+        };
         let worn = self.0.iter().find(is_worn).map(|visit| visit.spot.0);
         let idle = worn.filter(|_| !self.has_news(objects));
         self.0.clear();

@@ -149,6 +149,21 @@ fn a_long_loop_that_was_taken_for_a_spin_loop_limits_the_claim() {
 }
 
 #[test]
+fn a_wait_may_be_called_again_after_it_has_ended() {
+    assert_outcomes(&[()], || {
+        let flag = AtomicBool::new(false);
+        thread::scope(|s| {
+            s.spawn(|| flag.store(true, SeqCst));
+            for _ in 0..5 {
+                while !flag.load(SeqCst) {
+                    thread::yield_now();
+                }
+            }
+        })
+    });
+}
+
+#[test]
 fn a_failure_after_a_timeout_points_at_it() {
     for backend in BACKENDS {
         let message = backend.failure(|| {
