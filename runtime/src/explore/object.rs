@@ -46,7 +46,12 @@ impl World {
                 Inherited::Value => self.signs.inherited = Some(number),
                 Inherited::Data | Inherited::Nothing => {}
             }
-            self.signs.stray |= serial.is_stray() && serial > self.began;
+            if serial.is_stray() && serial > self.began {
+                match self.lore.statics.excuses_stray() {
+                    true => self.signs.warm_up = true,
+                    false => self.signs.stray = true,
+                }
+            }
             self.objects.push(object);
         }
         self.objects[number].is_hidden |= kind == Kind::Hidden;

@@ -6,6 +6,9 @@ use super::object::Object;
 use super::step::Kind;
 use crate::rt::Serial;
 
+/// How many objects a parallel test is believed to have reached just before the program did.
+const MOST_STRAYS: usize = 4;
+
 /// What earlier executions have changed.
 #[derive(Default)]
 pub(super) struct Statics {
@@ -13,6 +16,7 @@ pub(super) struct Statics {
     changed: Vec<Serial>,
     /// Primitives, such as a `Once`, for which the exploration has started over.
     warmed: Vec<Serial>,
+    strays: usize,
     /// The names of objects in which one execution left something that another could see.
     pub(super) leftovers: BTreeSet<String>,
 }
@@ -44,6 +48,13 @@ impl Statics {
             true => Inherited::Value,
             false => Inherited::Data,
         }
+    }
+
+    /// An unrecorded thread has been the first to change an object, during this execution. Returns
+    /// whether to take it for a `static` and start over. A foreign thread will do it again.
+    pub(super) fn excuses_stray(&mut self) -> bool {
+        self.strays += 1;
+        self.strays <= MOST_STRAYS
     }
 
     pub(super) fn remember(&mut self, objects: &[Object]) {

@@ -5,12 +5,13 @@ use std::convert::Infallible;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::{HiddenSteps, READ, RMW};
-use crate::rt::{self, Name, Site, Var};
+use crate::rt::{self, Name, RecordingId, Site, Var};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Untried,
-    Running,
+    /// In the controlled execution with this recording, or in none.
+    Running(Option<RecordingId>),
     Poisoned,
     Done,
 }
@@ -37,11 +38,16 @@ impl Gate {
 
     /// Waits for any attempt that is under way. `None` if one has succeeded.
     pub(crate) fn attempt(&self, site: Site) -> Option<Attempt<'_>> {
-        let idle = |state: &State| *state != State::Running;
-        let before = self.0.once(site, RMW, idle, |state| match *state {
-            State::Done => (State::Done, READ),
-            _ => (std::mem::replace(state, State::Running), RMW),
-        });
+        let running = State::Running(rt::is_controlled().then(rt::recording_id).flatten());
+        // A parallel test may be initialising a `static`, which is no deadlock of this one.
+        let has_no_insider = |state: &State| *state != running;
+        let idle = |state: &State| !matches!(state, State::Running(_));
+        let before = self
+            .0
+            .step_after_outsiders(site, RMW, has_no_insider, idle, |state| match *state {
+                State::Done => (State::Done, READ),
+                _ => (std::mem::replace(state, running), RMW),
+            });
         (before != State::Done).then(|| Attempt {
             gate: self,
             site,

@@ -94,6 +94,26 @@ impl<S: ?Sized> Var<S> {
         Some(result)
     }
 
+    /// A [`step`](Self::step) that waits until `ready` holds. A controller waits only for
+    /// `can_start`: the rest is up to threads that it does not run, and passes in real time.
+    #[inline]
+    pub(crate) fn step_after_outsiders<R>(
+        &self,
+        site: Site,
+        intent: Touch,
+        can_start: impl Fn(&S) -> bool,
+        ready: impl Fn(&S) -> bool,
+        f: impl FnOnce(&mut S) -> (R, Touch),
+    ) -> R {
+        let mut held = self.0.hold(Step::Access(intent), site, None, can_start);
+        while !ready(&held.inner.state) {
+            self.0.changed.wait(&mut held.inner);
+        }
+        let (result, touch) = f(&mut held.inner.state);
+        self.log(&mut held, touch, site);
+        result
+    }
+
     /// Records an access that is no scheduling point.
     #[inline]
     pub(crate) fn note(&self, site: Site, touch: Touch) {

@@ -183,3 +183,50 @@ fn the_execution_that_initialises_a_static_is_only_a_warm_up() {
         assert!(!exploration.to_string().contains("note"), "{exploration}");
     }
 }
+
+#[test]
+fn a_static_that_a_parallel_test_is_initialising_is_waited_for() {
+    static CELLS: [OnceLock<u32>; 4] = [const { OnceLock::new() }; 4];
+    let pairs = BACKENDS
+        .map(|backend| [(backend, false), (backend, true)])
+        .concat();
+    for (cell, (backend, rival_is_checked)) in CELLS.iter().zip(pairs) {
+        let (begins, has_begun) = std::sync::mpsc::channel();
+        let (asks, has_asked) = ::crossbeam::channel::unbounded();
+        let initialise = move || {
+            cell.get_or_init(|| {
+                begins.send(()).unwrap();
+                has_asked.recv().unwrap();
+                // Longer than `check` waits before it calls a wake-up lost.
+                std::thread::sleep(std::time::Duration::from_millis(200));
+                7
+            });
+        };
+        let rival = std::thread::spawn(move || match rival_is_checked {
+            true => drop(graintrace::check(initialise)),
+            false => initialise(),
+        });
+        has_begun.recv().unwrap();
+        let (outcomes, exploration) = backend.outcomes(move || {
+            let _ = asks.send(());
+            let read = || *cell.get_or_init(|| 0);
+            both(read, read)
+        });
+        assert_eq!(Vec::from_iter(outcomes), [(7, 7)], "{backend:?}");
+        assert!(exploration.is_complete(), "{exploration}");
+        rival.join().unwrap();
+    }
+}
+
+#[test]
+fn a_parallel_test_that_initialises_a_static_just_in_time_is_no_foreign_thread() {
+    static CELLS: [OnceLock<u32>; 2] = [const { OnceLock::new() }; 2];
+    for (cell, backend) in CELLS.iter().zip(BACKENDS) {
+        let rival = std::sync::Once::new();
+        let exploration = backend.explore(move || {
+            rival.call_once(|| std::thread::spawn(|| cell.set(7)).join().unwrap().unwrap());
+            assert_eq!(cell.get(), Some(&7));
+        });
+        assert!(exploration.is_complete(), "{exploration}");
+    }
+}

@@ -24,8 +24,7 @@ use crate::rt::Child;
 pub(super) struct Manner {
     pub(super) step_limit: usize,
     pub(super) patience: Duration,
-    /// How many ticks to wait, before calling it a lost wake-up, for one from outside: a
-    /// parallel test may be initialising a `static`.
+    /// How many ticks to wait, before calling it a lost wake-up, for one from a foreign thread.
     pub(super) benefit_of_doubt: u32,
     pub(super) shows_panics: bool,
 }
