@@ -127,6 +127,21 @@ fn a_retried_compare_exchange_is_no_violation() {
 }
 
 #[test]
+fn a_lock_made_of_a_compare_exchange_keeps_others_out() {
+    let section = atomic("cas(l) r(x) w(x) store(l)");
+    assert_eq!(worst_without_overlap(&section, &section), [None; 2]);
+    let contended = "T1: atomic(f) cas(l) r(x); T2: atomic(f) failed_cas(l); \
+                     T1: w(x) store(l) exit(f); T2: cas(l) r(x) w(x) store(l) exit(f)";
+    assert_eq!(violations(contended), [""; 0]);
+}
+
+#[test]
+fn a_compare_exchange_can_be_the_update_that_is_lost() {
+    let update = atomic("load(x) store(x)");
+    assert_eq!(worst_without_overlap(&update, "cas(x)"), WARNINGS);
+}
+
+#[test]
 fn a_thread_that_waits_for_the_region_cannot_get_in() {
     for (signal, wait) in [
         ("fork(T2)", ""),

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use super::regions::{Span, exposed_variable, stretch};
+use super::regions::{Span, exposed_variable, is_compare_exchange, stretch};
 use super::schedule::{Cycle, MAX_STRETCH};
 use super::{AtomicityFinder, Subject};
 use crate::predict::locksets::Lockset;
 use crate::search::Index;
-use crate::{Access, EventId, Op, ThreadId};
+use crate::{EventId, Op, ThreadId};
 
 /// Of each kind of access by each thread, this many before a region and this many after are tried.
 const NEAREST: usize = 2;
@@ -50,10 +50,6 @@ impl Subject {
     }
 }
 
-fn is_compare_exchange(op: Op) -> bool {
-    matches!(op.access(), Some((_, Access::CompareExchange(_))))
-}
-
 impl AtomicityFinder<'_> {
     fn op(&self, event: EventId) -> Op {
         self.index.run()[event].op
@@ -68,8 +64,11 @@ impl AtomicityFinder<'_> {
             .collect();
         for (id, event) in self.index.run().iter() {
             self.locksets.step(self.index, id);
-            if let Some(variable) =
-                exposed_variable(self.index, id).filter(|variable| touched.contains(variable))
+            // What a failed `compare_exchange` sees is only a reason to try again.
+            let has_failed = is_compare_exchange(event.op) && !event.op.writes();
+            if let Some(variable) = exposed_variable(self.index, id)
+                && touched.contains(&variable)
+                && !has_failed
             {
                 let kind = (self.locksets.held_by(event.thread), event.op.writes());
                 let by_thread = self
@@ -137,7 +136,8 @@ impl AtomicityFinder<'_> {
         let event = self.index.run()[access];
         let kinds = exposed_variable(self.index, access)
             .into_iter()
-            .flat_map(|variable| &self.accesses[&variable]);
+            .filter_map(|variable| self.accesses.get(&variable))
+            .flatten();
         let possible = kinds.filter(move |&(&(locks, writes), _)| {
             let mut held = self.open.throughout(within[0], within[1]);
             (writes || event.op.writes())

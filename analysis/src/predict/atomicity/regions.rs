@@ -149,3 +149,7 @@ impl<'a> OpenSections<'a> {
         self.at(last).filter(move |section| section.acquire < first)
     }
 }
+
+pub(super) fn is_compare_exchange(op: Op) -> bool {
+    matches!(op.access(), Some((_, Access::CompareExchange(_))))
+}

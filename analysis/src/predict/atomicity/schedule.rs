@@ -4,10 +4,10 @@
 //! tail: the region's thread runs past its first access and pauses, the other runs through its
 //! own, and the region's thread goes on to its second.
 
-use super::regions::{OpenSections, Span, exposed_variable, stretch};
+use super::regions::{OpenSections, Span, exposed_variable, is_compare_exchange, stretch};
 use crate::predict::Prospector;
 use crate::search::{Goal, Index, Search, Section};
-use crate::{Access, Caveat, EventId, Op, VariableId, Witness, WitnessError};
+use crate::{Caveat, EventId, VariableId, Witness, WitnessError};
 
 /// The furthest that a tail carries the other thread towards its accesses, or on from them.
 pub(super) const MAX_STRETCH: usize = 256;
@@ -316,7 +316,12 @@ impl Scheduler<'_, '_> {
                 .iter()
                 .any(|&later| later > read && run[later].thread == run[read].thread);
             // With another value to compare, it might not write at all.
-            let might_fail = matches!(run[read].op, Op::Rmw(_, Access::CompareExchange(_)));
+            let might_fail = is_compare_exchange(run[read].op) && run[read].op.writes();
+            // One on the way to the cycle, or against another, is how a thread takes a spin lock.
+            if might_fail && ([inward, outward] != [read; 2] || is_compare_exchange(run[first].op))
+            {
+                return Ok(Search::Impossible);
+            }
             if goes_on || might_fail {
                 // A changed read of anything else is most likely what the thread was waiting for.
                 if exposed_variable(self.index, read)
