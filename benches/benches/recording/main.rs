@@ -74,14 +74,27 @@ fn spread<T: Default + Sync>(threads: usize, objects: usize, count: u64, step: i
     });
 }
 
+fn in_turn<T: Default>(count: u64, step: impl Fn(&T)) {
+    let objects = <[T; 2]>::default();
+    (0..count).for_each(|turn| step(black_box(&objects[turn as usize % 2])));
+}
+
+#[inline(always)]
+fn increment_once(lock: &parking_lot::Mutex<u64>) {
+    *lock.lock() += 1;
+}
+
+#[inline(always)]
+fn update_once(shared: &Shared<u64>) {
+    shared.update(|n| *n += 1);
+}
+
 fn increment(threads: usize, objects: usize, count: u64) {
-    let step = |lock: &parking_lot::Mutex<u64>| *lock.lock() += 1;
-    spread(threads, objects, count, step);
+    spread(threads, objects, count, increment_once);
 }
 
 fn update(threads: usize, objects: usize, count: u64) {
-    let step = |shared: &Shared<u64>| shared.update(|n| *n += 1);
-    spread(threads, objects, count, step);
+    spread(threads, objects, count, update_once);
 }
 
 fn time(work: impl FnOnce()) -> Duration {
@@ -122,6 +135,13 @@ fn main() {
             |count| update(threads, objects, count),
         );
     }
+    // The collector merges repeats of one access in bulk, which it cannot do here.
+    row(
+        "`Shared::update`, one thread, two objects in turn",
+        OPERATIONS,
+        |count| in_turn(count, increment_once),
+        |count| in_turn(count, update_once),
+    );
     let fewer = OPERATIONS / 4;
     row("`Mutex` section", fewer, bare::mutex, tracked::mutex);
     row(

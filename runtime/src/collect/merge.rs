@@ -12,6 +12,7 @@ use graintrace_analysis::{Event, Location, Op, SiteId, ThreadId};
 
 use super::objects::Objects;
 use super::sink::Sink;
+use super::streak::Streak;
 use crate::rt::{Action, Entry, Message, Name, ObjectId, Origin, Reader, Site, ThreadNo};
 
 const MAX_EVENTS: u64 = RunBuilder::MAX_EVENTS as u64;
@@ -147,15 +148,44 @@ impl<S: Sink> Merger<S> {
         stream.asleep = false;
         let mut entries = std::mem::take(&mut stream.entries);
         let mut is_over = false;
+        let mut streak: Option<Streak> = None;
         entries.consume(|entry| {
+            if streak.as_mut().is_some_and(|it| it.absorbs(entry)) {
+                return true;
+            }
+            self.end_streak(
+                thread,
+                std::mem::replace(&mut streak, Streak::started_by(entry)),
+            );
             is_over = matches!(entry, Entry::End);
             self.merge(thread, &mut stream, entry)
         });
+        self.end_streak(thread, streak);
         if is_over && entries.is_in_last_chunk() {
             self.streams.remove(&thread);
         } else {
             self.streams.insert(thread, Stream { entries, ..stream });
         }
+    }
+
+    #[inline(always)]
+    fn end_streak(&mut self, thread: ThreadNo, streak: Option<Streak>) {
+        if let Some(streak) = streak
+            && streak.repeats > 0
+        {
+            self.merge_repeats(thread, streak);
+        }
+    }
+
+    /// No thread waits for a version inside a streak: its step would have broken the streak.
+    #[inline(never)]
+    fn merge_repeats(&mut self, thread: ThreadNo, streak: Streak) {
+        let count = streak.repeats as u64;
+        let op = self.steps(streak.object, Action::Touch(streak.touch), count);
+        let event = Event::new(thread_id(thread), op, self.site_id(streak.site));
+        let room = MAX_EVENTS.saturating_sub(self.events);
+        self.sink.push_copies(event, count.min(room) as usize);
+        self.events += count;
     }
 
     /// Merges the entry, or returns false if it must wait.
@@ -219,7 +249,7 @@ impl<S: Sink> Merger<S> {
             Action::Exit => Op::Exit(self.sink.label(stream.text)),
             Action::Mark => Op::Mark(self.sink.label(stream.text)),
             Action::Fence(order) => Op::Fence(order),
-            _ => self.step(ObjectId(operand), action),
+            _ => self.steps(ObjectId(operand), action, 1),
         };
         let site = match stream.last_site {
             // A destructor has no caller to blame, so a drop takes the site before it.
@@ -231,13 +261,14 @@ impl<S: Sink> Merger<S> {
         true
     }
 
+    /// Counts so many equal steps on the object, and returns their operation.
     #[inline(always)]
-    fn step(&mut self, id: ObjectId, action: Action) -> Op {
+    fn steps(&mut self, id: ObjectId, action: Action, count: u64) -> Op {
         loop {
             let object = self.objects.get(id);
             if let Some(op) = object.op(action) {
                 if action != Action::Drop
-                    && let Some(waiter) = object.advance()
+                    && let Some(waiter) = object.advance(count)
                 {
                     self.runnable.push_back(waiter);
                 }

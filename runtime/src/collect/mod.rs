@@ -5,6 +5,7 @@ mod objects;
 mod os;
 mod output;
 mod sink;
+mod streak;
 mod table;
 pub(crate) mod whole_program;
 
@@ -20,7 +21,9 @@ pub(crate) fn into_run(inbox: &Receiver<Message>) -> Run {
     let mut merger = Merger::new(RunBuilder::default());
     merger.receive(inbox.try_iter());
     let entries = merger.backlog().min(RunBuilder::MAX_EVENTS);
-    merger.sink().events_mut().reserve(entries);
+    let events = merger.sink().events_mut();
+    events.reserve(entries);
+    os::prefer_huge_pages(events.spare_capacity_mut());
     merger.conclude();
     merger.into_sink().finish()
 }

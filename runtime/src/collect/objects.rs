@@ -59,10 +59,10 @@ impl Object {
         })
     }
 
-    /// Counts one event, and returns the thread that was waiting for it.
+    /// Counts one thread's consecutive events, and returns the thread that was waiting for the last.
     #[inline(always)]
-    pub(super) fn advance(&mut self) -> Option<ThreadNo> {
-        self.version += 1;
+    pub(super) fn advance(&mut self, events: u64) -> Option<ThreadNo> {
+        self.version += events;
         let &Reverse((version, thread)) = self.waiters.peek()?;
         (version == self.version).then(|| {
             self.waiters.pop();

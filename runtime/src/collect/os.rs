@@ -1,4 +1,4 @@
-//! Keeps the collector's thread out of the program's way.
+//! What the collector needs of the system beyond std.
 
 /// The program's signals are for its own threads. This also turns a file size limit, whose signal
 /// would end the process, into a failed write.
@@ -23,3 +23,20 @@ pub(super) fn write_to_stderr(text: &str) {
     #[cfg(not(unix))]
     let _ = std::io::Write::write_all(&mut std::io::stderr(), text.as_bytes());
 }
+
+/// Asks for huge pages behind memory that is about to be filled. Faulting a long run in by small
+/// pages costs more than merging it.
+#[cfg(target_os = "linux")]
+pub(super) fn prefer_huge_pages<T>(memory: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = memory.as_mut_ptr().cast::<u8>();
+    let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
+    let length = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies inside `memory`, and this advice changes no contents.
+        unsafe { libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn prefer_huge_pages<T>(_: &mut [T]) {}

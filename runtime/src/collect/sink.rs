@@ -13,6 +13,10 @@ macro_rules! sink {
         pub(super) trait Sink {
             $(fn $name(&mut self, $argument: $type) $(-> $result)?;)*
             fn push(&mut self, event: Event);
+
+            fn push_copies(&mut self, event: Event, count: usize) {
+                (0..count).for_each(|_| self.push(event));
+            }
         }
 
         impl Sink for RunBuilder {
@@ -23,6 +27,10 @@ macro_rules! sink {
             #[inline(always)]
             fn push(&mut self, event: Event) {
                 Self::push(self, event);
+            }
+
+            fn push_copies(&mut self, event: Event, count: usize) {
+                self.events_mut().extend(std::iter::repeat_n(event, count));
             }
         }
 

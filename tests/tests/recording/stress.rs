@@ -119,3 +119,30 @@ fn a_run_that_ends_among_busy_threads_is_a_consistent_prefix() {
         replay(&run, workers.map(|worker| worker.join().unwrap()));
     }
 }
+
+#[test]
+fn repeats_of_one_access_stay_in_turn_with_another_threads() {
+    // Some turns cross from one chunk into the next.
+    const TURNS: [usize; 6] = [1, 2, 70, 3, 9000, 4096];
+    let count = &Shared::named("count", 0);
+    let over = &std::sync::Barrier::new(2);
+    let play = |me| {
+        for (turn, length) in TURNS.into_iter().enumerate() {
+            if turn % 2 == me {
+                (0..length).for_each(|_| count.update(|n| *n += 1));
+            }
+            over.wait();
+        }
+    };
+    let ((), run) = record(|| {
+        thread::scope(|s| {
+            s.spawn(|| play(1));
+            play(0);
+        });
+    });
+
+    let events = run.iter().map(|(_, event)| event);
+    let updates = Vec::from_iter(events.filter(|it| run.object_name(it.op) == Some("count")));
+    let turns = updates.chunk_by(|one, next| one == next);
+    assert_eq!(Vec::from_iter(turns.map(<[_]>::len)), TURNS);
+}
