@@ -34,7 +34,8 @@ pub fn build(target: &str, out: &Path) -> Result<Vec<u8>> {
         cargo.env("CARGO_BUILD_BUILD_DIR", &folder);
         // Lints, coverage and sanitizers that are meant for the command must stay out of it.
         cargo.env_remove("RUSTC_WORKSPACE_WRAPPER");
-        cargo.env("CARGO_ENCODED_RUSTFLAGS", "");
+        // With the defences against Spectre, a jump whose target varies is hardly predicted.
+        cargo.env("CARGO_ENCODED_RUSTFLAGS", "-Cjump-tables=no");
         Ok(cargo.env("CARGO_INCREMENTAL", "0").status()?.success())
     };
     // The versions that this package was tested with, from the disk if they are there.

@@ -37,7 +37,11 @@ unsafe extern "C" fn run(result: Ref, manager: Ref, module: Ref, analyses: Ref) 
         if !is_nested {
             rewrite::module(module);
         }
-        std::mem::transmute::<usize, Run>(real)(result, manager, module, analyses)
+        let result = std::mem::transmute::<usize, Run>(real)(result, manager, module, analyses);
+        if !is_nested {
+            rewrite::bind_hooks(module);
+        }
+        result
     };
     IS_RUNNING.set(is_nested);
     result

@@ -50,6 +50,7 @@ functions! {
     fn LLVMGetNextFunction(function: Ref) -> Ref;
     fn LLVMGetNamedFunction(module: Ref, name: *const c_char) -> Ref;
     fn LLVMAddFunction(module: Ref, name: *const c_char, signature: Ref) -> Ref;
+    fn LLVMGetGlobalParent(global: Ref) -> Ref;
     fn LLVMIsDeclaration(global: Ref) -> i32;
     fn LLVMGlobalGetValueType(global: Ref) -> Ref;
     fn LLVMGetVisibility(global: Ref) -> u32;

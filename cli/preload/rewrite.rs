@@ -53,6 +53,15 @@ pub unsafe fn module(module: Ref) {
     LLVMDisposeBuilder(rewriter.builder);
 }
 
+/// Makes the calls that the pass has added go through the table of addresses, without a stub.
+pub unsafe fn bind_hooks(module: Ref) {
+    for function in list(LLVMGetFirstFunction(module), LLVMGetNextFunction) {
+        if LLVMIsDeclaration(function) != 0 && name(function).starts_with("__tsan_") {
+            add_attribute(function, "nonlazybind", 0);
+        }
+    }
+}
+
 struct Rewriter {
     module: Ref,
     context: Ref,
@@ -63,9 +72,9 @@ impl Rewriter {
     /// Keeps the optimiser from inventing accesses, and from hiding the function's frame.
     unsafe fn keep_faithful(&self, function: Ref, name: &str) {
         // Without this it loads speculatively, and such loads look like races.
-        self.add_attribute(function, "sanitize_thread", 0);
+        add_attribute(function, "sanitize_thread", 0);
         // Calls from different lines that are folded into one have no line.
-        self.add_attribute(function, "nomerge", 0);
+        add_attribute(function, "nomerge", 0);
         set_option(function, "disable-tail-calls", "true");
         // Functions with the same code are merged unless their attributes differ.
         set_option(function, "graintrace-name", name);
@@ -170,7 +179,7 @@ impl Rewriter {
         LLVMReplaceAllUsesWith(real, routed);
         LLVMSetLinkage(real, INTERNAL_LINKAGE);
         self.keep_faithful(routed, name);
-        self.add_attribute(routed, "uwtable", 2);
+        add_attribute(routed, "uwtable", 2);
         set_option(routed, "frame-pointer", "all");
 
         let block = LLVMAppendBasicBlockInContext(self.context, routed, c"".as_ptr());
@@ -201,17 +210,19 @@ impl Rewriter {
         let mut hook = LLVMGetNamedFunction(self.module, name.as_ptr());
         if hook.is_null() {
             hook = LLVMAddFunction(self.module, name.as_ptr(), signature);
-            self.add_attribute(hook, "nounwind", 0);
-            self.add_attribute(hook, "nomerge", 0);
+            add_attribute(hook, "nounwind", 0);
+            add_attribute(hook, "nomerge", 0);
+            add_attribute(hook, "nonlazybind", 0);
         }
         hook
     }
+}
 
-    unsafe fn add_attribute(&self, function: Ref, name: &str, value: u64) {
-        let kind = LLVMGetEnumAttributeKindForName(name.as_ptr(), name.len());
-        let attribute = LLVMCreateEnumAttribute(self.context, kind, value);
-        LLVMAddAttributeAtIndex(function, FUNCTION_INDEX, attribute);
-    }
+unsafe fn add_attribute(function: Ref, name: &str, value: u64) {
+    let kind = LLVMGetEnumAttributeKindForName(name.as_ptr(), name.len());
+    let context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
+    let attribute = LLVMCreateEnumAttribute(context, kind, value);
+    LLVMAddAttributeAtIndex(function, FUNCTION_INDEX, attribute);
 }
 
 unsafe fn set_option(function: Ref, key: &str, value: &str) {

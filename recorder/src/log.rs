@@ -152,7 +152,7 @@ impl<S: Copy, N: Copy> ThreadLog<S, N> {
     }
 
     /// Logs an event. The operand is an object's number, a thread's, or unused for a fence.
-    #[inline]
+    #[inline(always)]
     pub fn event(&mut self, action: Action, operand: u32, site: S) {
         self.append(Entry::Event {
             action,

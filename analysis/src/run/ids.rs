@@ -99,6 +99,7 @@ impl SiteId {
         Self(index as u32 + 1)
     }
 
+    #[inline]
     pub(crate) fn kind(self) -> SiteKind {
         match self.0 {
             0 => SiteKind::Unknown,

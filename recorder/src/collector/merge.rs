@@ -19,9 +19,13 @@ use crate::resolver::{Resolver, Site};
 
 const MAX_EVENTS: u64 = RunBuilder::MAX_EVENTS as u64;
 
-/// One thread's entries, and what those already merged have left for the next.
 struct Stream<R: Resolver> {
     entries: Reader<Entry<R::Site>>,
+    progress: Progress<R>,
+}
+
+/// What a thread's merged entries have left for the next.
+struct Progress<R: Resolver> {
     names: Reader<R::Name>,
     /// Until another thread's event wakes it.
     asleep: bool,
@@ -37,19 +41,21 @@ struct Stream<R: Resolver> {
     late: Option<(ThreadNo, u32)>,
 }
 
-impl<R: Resolver> Default for Stream<R> {
-    fn default() -> Self {
-        Self {
+impl<R: Resolver> Stream<R> {
+    fn new(asleep: bool, ended: bool) -> Box<Self> {
+        Box::new(Self {
             entries: Reader::default(),
-            names: Reader::default(),
-            asleep: false,
-            ended: false,
-            joiners: Vec::new(),
-            last_site: None,
-            request: None,
-            position: None,
-            late: None,
-        }
+            progress: Progress {
+                names: Reader::default(),
+                asleep,
+                ended,
+                joiners: Vec::new(),
+                last_site: None,
+                request: None,
+                position: None,
+                late: None,
+            },
+        })
     }
 }
 
@@ -58,7 +64,7 @@ pub(super) struct Merger<R: Resolver, S> {
     sink: S,
     events: u64,
     threads: u32,
-    streams: BTreeMap<ThreadNo, Stream<R>>,
+    streams: BTreeMap<ThreadNo, Box<Stream<R>>>,
     runnable: VecDeque<ThreadNo>,
     /// Threads whose late event waits for another thread to get to its place.
     deferred: Vec<ThreadNo>,
@@ -67,6 +73,7 @@ pub(super) struct Merger<R: Resolver, S> {
     label: String,
 }
 
+#[inline]
 fn thread_id(thread: ThreadNo) -> ThreadId {
     ThreadId::from_index(thread.0 as usize)
 }
@@ -115,15 +122,15 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
                 if origin == Origin::Foreign {
                     self.sink.mark_foreign(id);
                 }
-                let stream = self.streams.entry(ThreadNo(self.threads)).or_default();
-                stream.asleep = origin == Origin::Forked;
+                let stream = Stream::new(origin == Origin::Forked, false);
+                self.streams.insert(ThreadNo(self.threads), stream);
                 self.threads += 1;
             }
             // Only a thread that starts as the recording closes can be unknown.
             Message::Entries(thread, _) | Message::Names(thread, _) | Message::Foreign(thread)
                 if thread.0 >= self.threads => {}
             Message::Entries(thread, chunk) => self.stream(thread).entries.receive(chunk),
-            Message::Names(thread, chunk) => self.stream(thread).names.receive(chunk),
+            Message::Names(thread, chunk) => self.stream(thread).progress.names.receive(chunk),
             Message::Foreign(thread) => self.sink.mark_foreign(thread_id(thread)),
             Message::Retire(object, version) => self.objects.retire_at(object, version),
             Message::Warning(warning) => self.sink.warn(warning),
@@ -132,15 +139,12 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
 
     /// The thread's stream. One that has ended and been forgotten is being resumed.
     fn stream(&mut self, thread: ThreadNo) -> &mut Stream<R> {
-        self.streams.entry(thread).or_insert_with(|| Stream {
-            ended: true,
-            ..Stream::default()
-        })
+        (self.streams.entry(thread)).or_insert_with(|| Stream::new(false, true))
     }
 
     /// Merges all that can be merged so far.
     pub(super) fn advance(&mut self) {
-        let awake = self.streams.iter().filter(|(_, stream)| !stream.asleep);
+        let awake = self.streams.iter().filter(|(_, it)| !it.progress.asleep);
         self.runnable.extend(awake.map(|(&thread, _)| thread));
         while !self.runnable.is_empty() {
             let before = self.events;
@@ -157,10 +161,10 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
     pub(super) fn show_blocked(&mut self) {
         let mut streams = std::mem::take(&mut self.streams);
         for (&thread, stream) in &mut streams {
-            if let Some((action, object, site)) = stream.request
+            if let Some((action, object, site)) = stream.progress.request
                 && let Some(op) = self.objects.get(object).op(action)
             {
-                stream.request = None;
+                stream.progress.request = None;
                 let site = self.site_id(site);
                 self.push(Event::new(thread_id(thread), op, site));
             }
@@ -182,65 +186,74 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
     }
 
     fn run(&mut self, thread: ThreadNo) {
-        let Some(mut stream) = self.streams.get_mut(&thread).map(std::mem::take) else {
+        let Some(mut stream) = self.streams.remove(&thread) else {
             return;
         };
-        stream.asleep = false;
-        stream.position.get_or_insert(0);
-        let mut entries = std::mem::take(&mut stream.entries);
-        entries.consume(|entry| self.merge(thread, &mut stream, entry));
+        let Stream { entries, progress } = &mut *stream;
+        progress.asleep = false;
+        progress.position.get_or_insert(0);
+        entries.consume(|entry| self.merge(thread, progress, entry));
         let is_over = matches!(entries.last_taken(), Some(Entry::End));
-        if is_over && entries.is_exhausted() && stream.names.is_exhausted() {
-            self.streams.remove(&thread);
-        } else {
-            self.streams.insert(thread, Stream { entries, ..stream });
+        if !(is_over && entries.is_exhausted() && progress.names.is_exhausted()) {
+            self.streams.insert(thread, stream);
         }
     }
 
     /// Merges the entry, or returns false if it must wait.
     ///
-    /// An entry may be seen before the message that was sent ahead of it, with a name or a new
-    /// thread. That has arrived by the next round, so the thread waits without falling asleep.
+    /// The usual entries are told apart by a few comparisons. One `match` for all would be a jump
+    /// table, which processors predict worse.
     #[inline(always)]
-    fn merge(&mut self, thread: ThreadNo, stream: &mut Stream<R>, entry: &Entry<R::Site>) -> bool {
+    fn merge(&mut self, thread: ThreadNo, progress: &mut Progress<R>, entry: &Entry<R::Site>) -> bool {
         match *entry {
             Entry::Event {
                 action,
                 operand,
                 site,
             } => {
-                let op = match action {
-                    Action::Request(_) => {
-                        stream.request = Some((action, ObjectId(operand), site));
-                        return true;
-                    }
-                    Action::Touch(_) | Action::Acquire(..) | Action::Release(_) => {
-                        self.step(ObjectId(operand), action)
-                    }
-                    _ => match self.rarer_op(thread, stream, action, operand) {
-                        Some(op) => op,
-                        None => return false,
-                    },
+                let object = self.objects.recent(ObjectId(operand));
+                let Some((op, object)) = object.and_then(|it| Some((it.usual_op(action)?, it))) else {
+                    return self.merge_rarer(thread, progress, entry);
                 };
-                let site = match stream.last_site {
+                object.advance(&mut self.runnable);
+                let site = self.site_id(site);
+                self.push_own(thread, progress, op, site);
+                true
+            }
+            Entry::After { object, version } => {
+                progress.asleep = !self.objects.get(object).reached(version, thread);
+                !progress.asleep
+            }
+            _ => self.merge_rarer(thread, progress, entry),
+        }
+    }
+
+    /// An entry may be seen before the message that was sent ahead of it, with a name or a new
+    /// thread. That has arrived by the next round, so the thread waits without falling asleep.
+    #[inline(never)]
+    fn merge_rarer(&mut self, thread: ThreadNo, progress: &mut Progress<R>, entry: &Entry<R::Site>) -> bool {
+        match *entry {
+            Entry::Event {
+                action: action @ Action::Request(_),
+                operand,
+                site,
+            } => progress.request = Some((action, ObjectId(operand), site)),
+            Entry::Event {
+                action,
+                operand,
+                site,
+            } => {
+                let Some(op) = self.op(thread, progress, action, operand) else {
+                    return false;
+                };
+                let site = match progress.last_site {
                     Some(last) if matches!(action, Action::Drop) => last,
                     _ => self.site_id(site),
                 };
-                if R::HAS_LATE_EVENTS {
-                    if let Some((owner, position)) = stream.late.take() {
-                        self.push_late(position, Event::new(thread_id(owner), op, site));
-                        return true;
-                    }
-                    stream.position = stream.position.map(|it| it.wrapping_add(1));
-                }
-                (stream.last_site, stream.request) = (Some(site), None);
-                self.push(Event::new(thread_id(thread), op, site));
+                self.push_own(thread, progress, op, site);
             }
-            Entry::After { object, version } => {
-                stream.asleep = !self.objects.get(object).reached(version, thread);
-                return !stream.asleep;
-            }
-            Entry::Declare(object) => match stream.names.next() {
+            Entry::After { .. } => return self.merge(thread, progress, entry),
+            Entry::Declare(object) => match progress.names.next() {
                 Some(name) => self.objects.declare(object, name),
                 None => return false,
             },
@@ -254,23 +267,35 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
                     self.deferred.push(thread);
                     return false;
                 }
-                stream.late = Some((owner, position));
+                progress.late = Some((owner, position));
             }
             Entry::Retire(object) => self.objects.retire(object),
             Entry::End => {
-                stream.ended = true;
-                self.runnable.extend(stream.joiners.drain(..));
+                progress.ended = true;
+                self.runnable.extend(progress.joiners.drain(..));
             }
         }
         true
     }
 
+    /// Adds an event of the thread's log, which may be a late one of another thread's.
+    #[inline(always)]
+    fn push_own(&mut self, thread: ThreadNo, progress: &mut Progress<R>, op: Op, site: SiteId) {
+        if R::HAS_LATE_EVENTS {
+            if let Some((owner, position)) = progress.late.take() {
+                return self.push_late(position, Event::new(thread_id(owner), op, site));
+            }
+            progress.position = progress.position.map(|it| it.wrapping_add(1));
+        }
+        (progress.last_site, progress.request) = (Some(site), None);
+        self.push(Event::new(thread_id(thread), op, site));
+    }
+
     /// The event's operation, or `None` if it must wait.
-    #[inline(never)]
-    fn rarer_op(
+    fn op(
         &mut self,
         thread: ThreadNo,
-        stream: &mut Stream<R>,
+        progress: &mut Progress<R>,
         action: Action,
         operand: u32,
     ) -> Option<Op> {
@@ -282,16 +307,16 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
                 Op::Fork(thread_id(other))
             }
             Action::Join => match self.streams.get_mut(&other) {
-                Some(joined) if !joined.ended => {
-                    joined.joiners.push(thread);
-                    stream.asleep = true;
+                Some(joined) if !joined.progress.ended => {
+                    joined.progress.joiners.push(thread);
+                    progress.asleep = true;
                     return None;
                 }
                 _ => Op::Join(thread_id(other)),
             },
-            Action::Enter(region) => Op::Enter(self.label(stream)?, region),
-            Action::Exit => Op::Exit(self.label(stream)?),
-            Action::Mark => Op::Mark(self.label(stream)?),
+            Action::Enter(region) => Op::Enter(self.label(progress)?, region),
+            Action::Exit => Op::Exit(self.label(progress)?),
+            Action::Mark => Op::Mark(self.label(progress)?),
             Action::Fence(order) => Op::Fence(order),
             _ => self.step(ObjectId(operand), action),
         })
@@ -300,17 +325,16 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
     /// Whether the thread's first `position` events are merged. One that is forgotten has ended.
     fn has_reached(&self, thread: ThreadNo, position: u32) -> bool {
         let stream = self.streams.get(&thread);
-        thread.0 < self.threads && stream.is_none_or(|it| it.position >= Some(position))
+        thread.0 < self.threads && stream.is_none_or(|it| it.progress.position >= Some(position))
     }
 
-    fn label(&mut self, stream: &mut Stream<R>) -> Option<LabelId> {
+    fn label(&mut self, progress: &mut Progress<R>) -> Option<LabelId> {
         self.label.clear();
-        self.resolver.name(stream.names.next()?, &mut self.label);
+        self.resolver.name(progress.names.next()?, &mut self.label);
         Some(self.sink.label(&self.label))
     }
 
     /// Counts an event on the object, and returns its operation.
-    #[inline(always)]
     fn step(&mut self, id: ObjectId, action: Action) -> Op {
         loop {
             let object = self.objects.get(id);

@@ -42,22 +42,35 @@ impl<N> Default for Object<N> {
 
 impl<N> Object<N> {
     /// The operation, if the action is one that such an object has.
-    #[inline(always)]
     pub(super) fn op(&self, action: Action) -> Option<Op> {
         use Identity::{Lock, Message, Variable};
         Some(match (action, self.identity) {
-            (Action::Touch(Touch::Read(access)), Variable(id)) => Op::Read(id, access),
-            (Action::Touch(Touch::Write(access)), Variable(id)) => Op::Write(id, access),
-            (Action::Touch(Touch::Rmw(access)), Variable(id)) => Op::Rmw(id, access),
             (Action::Drop, Variable(id)) => Op::Drop(id),
-            (Action::Acquire(mode, wait), Lock(id)) => Op::Acquire(id, mode, wait),
-            (Action::Release(mode), Lock(id)) => Op::Release(id, mode),
             (Action::Refused(mode), Lock(id)) => Op::Refused(id, mode),
             (Action::Request(mode), Lock(id)) => Op::Request(id, mode),
             (Action::Send, Message(id)) => Op::Send(id),
             (Action::Recv, Message(id)) => Op::Recv(id),
-            _ => return None,
+            _ => return self.usual_op(action),
         })
+    }
+
+    /// The same for an access, an acquire or a release.
+    #[inline(always)]
+    pub(super) fn usual_op(&self, action: Action) -> Option<Op> {
+        match self.identity {
+            Identity::Variable(id) => match action {
+                Action::Touch(Touch::Read(access)) => Some(Op::Read(id, access)),
+                Action::Touch(Touch::Write(access)) => Some(Op::Write(id, access)),
+                Action::Touch(Touch::Rmw(access)) => Some(Op::Rmw(id, access)),
+                _ => None,
+            },
+            Identity::Lock(id) => match action {
+                Action::Acquire(mode, wait) => Some(Op::Acquire(id, mode, wait)),
+                Action::Release(mode) => Some(Op::Release(id, mode)),
+                _ => None,
+            },
+            _ => None,
+        }
     }
 
     /// Counts an event, and wakes the threads that were waiting for it.
@@ -112,6 +125,12 @@ impl<N: Copy + PartialEq> Objects<N> {
     #[inline(always)]
     pub(super) fn get(&mut self, id: ObjectId) -> &mut Object<N> {
         self.live.get(id)
+    }
+
+    /// The same, if it has been used lately.
+    #[inline(always)]
+    pub(super) fn recent(&mut self, id: ObjectId) -> Option<&mut Object<N>> {
+        self.live.recent(id)
     }
 
     pub(super) fn declare(&mut self, id: ObjectId, name: N) {

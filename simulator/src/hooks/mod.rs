@@ -53,16 +53,25 @@ macro_rules! add_caller {
     (none) => { "" };
 }
 
-/// Exports `$name`, which calls `$target` with its arguments and the caller.
+macro_rules! jump_if_recorded {
+    ($target:path) => {
+        "cmp byte ptr [rip + {}], {}; je {}"
+    };
+}
+
+/// Exports `$name`, which calls `$target` with its arguments and the caller, or `$recorded` in a
+/// program that is being recorded.
 macro_rules! hook {
-    ($name:expr, $arguments:tt, $target:path) => {
+    ($name:expr, $arguments:tt, $target:path $(; recorded: $recorded:path)?) => {
         const _: () = {
             #[unsafe(naked)]
             #[unsafe(export_name = $name)]
             unsafe extern "C" fn hook() {
                 std::arch::naked_asm!(
                     $crate::hooks::add_caller!($arguments),
+                    $($crate::hooks::jump_if_recorded!($recorded),)?
                     "jmp {target}",
+                    $(sym $crate::hooks::MODE, const $crate::hooks::Mode::Recorded as u8, sym $recorded,)?
                     target = sym $target,
                 )
             }
@@ -99,4 +108,4 @@ macro_rules! wrap {
     };
 }
 
-use {add_caller, hook, wrap};
+use {add_caller, hook, jump_if_recorded, wrap};

@@ -6,10 +6,7 @@ use crate::record;
 use crate::source::Caller;
 
 extern "C" fn access<const SIZE: usize, const WRITES: bool>(address: usize, caller: Caller) {
-    match is_recorded() {
-        true => record::plain::access::<SIZE, WRITES>(address, caller),
-        false => plain::access(address, SIZE, WRITES, caller),
-    }
+    plain::access(address, SIZE, WRITES, caller);
 }
 
 #[inline(always)]
@@ -33,14 +30,14 @@ extern "C" fn spin_loop(caller: Caller) {
         false => std::hint::spin_loop(),
     }
 }
-hook!("graintrace_spin_loop", 0, spin_loop);
+hook!("graintrace_spin_loop", 0, spin_loop; recorded: record::contention::spin_loop);
 
 macro_rules! sizes {
     ($prefix:literal: $($size:literal)*) => {$(
-        hook!(concat!($prefix, "read", $size), 1, access::<$size, false>);
-        hook!(concat!($prefix, "write", $size), 1, access::<$size, true>);
+        hook!(concat!($prefix, "read", $size), 1, access::<$size, false>; recorded: record::plain::access::<$size, false>);
+        hook!(concat!($prefix, "write", $size), 1, access::<$size, true>; recorded: record::plain::access::<$size, true>);
         hook!(concat!($prefix, "volatile_read", $size), 1, volatile_read);
-        hook!(concat!($prefix, "volatile_write", $size), 1, access::<$size, true>);
+        hook!(concat!($prefix, "volatile_write", $size), 1, access::<$size, true>; recorded: record::plain::access::<$size, true>);
     )*};
 }
 sizes!("__tsan_": 1 2 4 8 16);

@@ -89,7 +89,7 @@ impl Word {
     }
 
     /// What `operation` writes if it finds `old`.
-    #[inline]
+    #[inline(always)]
     pub fn written(self, operation: Operation, old: u64) -> Option<u64> {
         let signed = |value: &u64| (value << (64 - 8 * self.size)) as i64;
         let new = match operation {
@@ -114,11 +114,16 @@ impl Word {
     }
 
     /// Lets the hardware perform `operation`, and returns the value that it found.
-    #[inline]
+    #[inline(always)]
     pub fn perform(self, operation: Operation) -> u64 {
         by_size!(self, |atomic| {
             let change = |old: _| self.written(operation, u64::from(old)).map(|new| new as _);
-            let (Ok(old) | Err(old)) = atomic.try_update(SeqCst, SeqCst, change);
+            let (Ok(old) | Err(old)) = match operation {
+                Operation::Store(new) | Operation::Update(Update::Swap, new) => Ok(atomic.swap(new as _, SeqCst)),
+                Operation::Update(Update::Add, value) => Ok(atomic.fetch_add(value as _, SeqCst)),
+                Operation::Update(Update::Sub, value) => Ok(atomic.fetch_sub(value as _, SeqCst)),
+                _ => atomic.try_update(SeqCst, SeqCst, change),
+            };
             old.into()
         })
     }

@@ -24,6 +24,13 @@ const HAS_READ: u64 = 1 << 10;
 const SITE_SHIFT: u32 = 11;
 const EPOCH_SHIFT: u32 = 26;
 const SLOT_SHIFT: u32 = 53;
+/// An address has 47 bits. If it is a multiple of 64, this leaves a pointer no bytes and no flags.
+const POINTER_SHIFT: u32 = 6;
+
+/// The bits that two accesses share if they are of one thread.
+pub const SLOT_BITS: u64 = u64::MAX << SLOT_SHIFT;
+/// The same, if they differ only in when and where they were made.
+pub const BITS_TO_REPEAT: u64 = SLOT_BITS | IS_LOCKED | WRITES | 0xff;
 
 /// From the top: a slot, an epoch, a site, three flags, and a bit for each byte.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,14 +49,14 @@ impl Access {
         Self((slot.0 as u64) << SLOT_SHIFT | (epoch as u64) << EPOCH_SHIFT)
     }
 
-    /// A word that is no access, but stands for an address.
+    /// A word that is no access, but stands for an address that is a multiple of 64.
     pub const fn pointer(address: usize) -> Self {
-        Self((SLOTS as u64) << SLOT_SHIFT | address as u64)
+        Self((SLOTS as u64) << SLOT_SHIFT | (address as u64) << POINTER_SHIFT)
     }
 
     #[inline(always)]
     pub fn as_pointer(self) -> Option<usize> {
-        (self.0 >= Self::pointer(0).0).then_some((self.0 & !Self::pointer(0).0) as usize)
+        (self.0 >= Self::pointer(0).0).then_some(((self.0 & !SLOT_BITS) >> POINTER_SHIFT) as usize)
     }
 
     #[inline(always)]
@@ -115,7 +122,7 @@ impl Access {
     /// Whether it is a read inside a section, or has replaced one.
     #[inline(always)]
     pub fn stands_for_locked_read(self) -> bool {
-        self.0 & HAS_READ != 0 || self.0 & (WRITES | IS_LOCKED) == IS_LOCKED
+        (self.0 & HAS_READ != 0) | (self.0 & (WRITES | IS_LOCKED) == IS_LOCKED)
     }
 
     #[inline(always)]
@@ -129,11 +136,10 @@ impl Access {
         self.overlaps(other) && (self.0 | other.0) & WRITES != 0
     }
 
-    /// Whether `other`, which has no site, adds nothing to this.
+    /// For one without a site, the bits that another must share for this to add nothing to it.
     #[inline(always)]
-    pub fn includes(self, other: Self) -> bool {
-        let compared = u64::MAX << EPOCH_SHIFT | other.0;
-        self.0 & compared == other.0
+    pub fn bits_to_include(self) -> u64 {
+        u64::MAX << EPOCH_SHIFT | self.0
     }
 
     /// Whether they differ only in their bytes.
@@ -145,7 +151,7 @@ impl Access {
     /// Whether they differ only in when and where they were made.
     #[inline(always)]
     pub fn repeats(self, other: Self) -> bool {
-        (self.0 ^ other.0) & (u64::MAX << SLOT_SHIFT | IS_LOCKED | WRITES | 0xff) == 0
+        (self.0 ^ other.0) & BITS_TO_REPEAT == 0
     }
 
     /// For a write that takes the place of `earlier`.

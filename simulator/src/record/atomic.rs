@@ -12,20 +12,52 @@ use super::granule::{Granule, Guard};
 use super::names::{self, FAR, NEAR};
 use super::shadow::Leaf;
 use super::thread::{self, Thread};
-use super::{lock, regions};
+use super::{contention, lock, regions};
 use crate::machine::atomic::{Operation, Update, Word};
-use crate::source::{Caller, Primitive};
+use crate::source::{Caller, LockStep, Primitive};
+
+/// An operation that has been made.
+pub struct Change {
+    pub word: Word,
+    pub operation: Operation,
+    order: Ordering,
+    pub primitive: Primitive,
+    pub found: u64,
+    pub written: Option<u64>,
+    pub site: Site,
+}
 
 /// Performs the operation, and returns the value that it found.
 #[inline(always)]
 pub fn perform(word: Word, operation: Operation, order: Ordering, caller: Caller) -> u64 {
-    let found = thread::with(|thread| {
-        let primitive = names::classify(&mut thread.primitives, caller);
-        match orders_nothing(primitive, operation, order) {
-            true => None,
-            false => record(thread, word, operation, order, primitive, caller),
-        }
-    });
+    let known = thread::peek(|thread| thread.primitives.recent(caller.return_address)).flatten();
+    if known.is_some_and(|primitive| orders_nothing(primitive, operation, order)) {
+        return word.perform(operation);
+    }
+    let found = thread::with(
+        #[inline(always)]
+        |thread| {
+            let primitive = known.unwrap_or_else(|| names::classify(&mut thread.primitives, caller));
+            if orders_nothing(primitive, operation, order) || lock::spins(thread, word, operation) {
+                return None;
+            }
+            let is_lock = matches!(primitive, Primitive::Lock(..));
+            let site = names::site(caller, if is_lock { FAR } else { NEAR });
+            let guard = Guard::of(thread, Leaf::of(word.address)?, word.address);
+            let found = word.perform(operation);
+            let change = Change {
+                word,
+                operation,
+                order,
+                primitive,
+                found,
+                written: word.written(operation, found),
+                site,
+            };
+            record(thread, guard, &change, caller);
+            Some(found)
+        },
+    );
     found.flatten().unwrap_or_else(|| word.perform(operation))
 }
 
@@ -43,39 +75,29 @@ fn orders_nothing(primitive: Primitive, operation: Operation, order: Ordering) -
     }
 }
 
-fn record(
-    thread: &mut Thread,
-    word: Word,
-    operation: Operation,
-    order: Ordering,
-    primitive: Primitive,
-    caller: Caller,
-) -> Option<u64> {
-    let is_lock = matches!(primitive, Primitive::Lock(..));
-    let site = names::site(caller, if is_lock { FAR } else { NEAR });
-    let mut guard = Guard::of(thread, Leaf::of(word.address)?, word.address);
+#[inline(never)]
+fn record(thread: &mut Thread, mut guard: Guard, change: &Change, caller: Caller) {
+    let &Change {
+        word,
+        operation,
+        order,
+        primitive,
+        written,
+        site,
+        ..
+    } = change;
     let mask = mask(word.address, word.size);
-    let found = word.perform(operation);
-    let written = word.written(operation, found);
-    let index = match guard.words().iter().position(|it| it.mask & mask != 0) {
+    let index = match guard.words.iter().position(|it| it.mask & mask != 0) {
         Some(index) => index,
-        None => {
-            let index = guard.add_word(mask);
-            guard.words()[index].family = lock::family(thread, primitive, found, caller);
-            index
-        }
+        None => guard.add_word(mask, lock::family(thread, change, caller)),
     };
-    if guard.words()[index].family.is_some() {
+    if guard.words[index].family.is_some() {
         declare(thread, &mut guard, index, site);
-        let change = lock::Change {
-            operation,
-            primitive,
-            found,
-            written,
-            site,
-        };
-        lock::step(thread, &mut guard.words()[index], word.address, change);
-        return Some(found);
+        lock::step(thread, &mut guard.words[index], change);
+        if matches!(primitive, Primitive::Lock(_, LockStep::Acquire { .. })) && written.is_none() {
+            contention::back_off(thread, guard, index);
+        }
+        return;
     }
     let (order, how) = match (primitive, operation) {
         (
@@ -94,19 +116,18 @@ fn record(
     };
     if written.is_some() {
         // A store to some of the bytes keeps the others.
-        let atomic = &mut guard.words()[index];
+        let atomic = &mut guard.words[index];
         let reads = !matches!(operation, Operation::Store(_)) || atomic.mask != mask;
         atomic.mask |= mask;
-        atomic.hands_over = lock::handed_over(thread, word, operation, primitive);
+        atomic.hands_over = lock::handed_over(thread, change);
         write(thread, &mut guard, index, reads, (order, how), site);
     } else {
         load(thread, &mut guard, index, (order, how), site);
-        if let Some(mutex) = guard.words()[index].hands_over.take() {
+        if let Some(mutex) = guard.words[index].hands_over.take() {
             drop(guard);
-            lock::receive(thread, mutex, names::site(caller, FAR));
+            lock::receive(thread, mutex.get(), names::site(caller, FAR));
         }
     }
-    Some(found)
 }
 
 fn acquires(order: Ordering) -> bool {
@@ -119,10 +140,13 @@ fn releases(order: Ordering) -> bool {
 
 #[inline(always)]
 fn declare(thread: &mut Thread, granule: &mut Granule, index: usize, site: Site) {
-    if granule.words()[index].object.is_none() {
-        let mask = granule.words()[index].mask;
-        let name = regions::name(thread, granule, mask, site);
-        granule.words()[index].object = Some(thread.declare(name));
+    #[cold]
+    fn first(thread: &mut Thread, granule: &mut Granule, index: usize, site: Site) {
+        let name = regions::name(thread, granule, granule.words[index].mask, site);
+        granule.words[index].object = Some(thread.declare(name));
+    }
+    if granule.words[index].object.is_none() {
+        first(thread, granule, index, site);
     }
 }
 
@@ -135,9 +159,9 @@ fn load(
     (order, how): (Ordering, How),
     site: Site,
 ) {
-    let atomic = &mut granule.words()[index];
+    let atomic = &mut granule.words[index];
     let own = (atomic.loads.iter()).position(|(load, _)| load.slot() == thread.slot());
-    let is_seen = own.is_some() || atomic.write.is_none_or(|write| thread.follows(write));
+    let is_seen = own.is_some() || atomic.write.0 == 0 || thread.follows(atomic.write);
     let has_learnt = match acquires(order) {
         true => thread.clock.join(&atomic.clock),
         false => thread.unfenced.join(&atomic.clock) && !is_seen,
@@ -163,22 +187,23 @@ fn write(
     site: Site,
 ) {
     declare(thread, granule, index, site);
-    let atomic = &mut granule.words()[index];
+    let atomic = &mut granule.words[index];
     let Some(object) = &mut atomic.object else {
         return;
     };
-    for (load, action) in atomic.loads.drain(..) {
+    for &(load, action) in &atomic.loads {
         // An update sees what the load saw, so it stands for one that it follows.
         if let Some(action) = action.filter(|_| !(reads && thread.follows(load))) {
             thread.late_event_on(object, action, load);
         }
     }
+    atomic.loads.clear();
     match (reads, acquires(order)) {
         (true, true) => _ = thread.clock.join(&atomic.clock),
         (true, false) => _ = thread.unfenced.join(&atomic.clock),
         (false, _) => atomic.clock.clear(),
     }
-    atomic.write = Some(thread.stamp);
+    atomic.write = thread.stamp;
     let touch = if reads { Touch::Rmw } else { Touch::Write };
     thread.event_on(object, Action::Touch(touch(how)), site);
     match releases(order) {

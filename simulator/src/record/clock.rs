@@ -2,50 +2,94 @@
 
 use super::access::{Epoch, Slot};
 
+/// Most programs have no more slots, and then a clock needs no allocation and no loop.
+const INLINE: usize = 8;
+
 /// For each slot, how many of its events are known to have happened.
 #[derive(Clone, Debug, Default)]
-pub struct Clock(Vec<Epoch>);
+pub struct Clock {
+    first: [Epoch; INLINE],
+    #[allow(clippy::box_collection, reason = "it is one word in each atomic")]
+    rest: Option<Box<Vec<Epoch>>>,
+}
 
 impl Clock {
     #[inline(always)]
     pub fn get(&self, slot: Slot) -> Epoch {
-        self.0.get(usize::from(slot.0)).copied().unwrap_or(0)
+        let index = usize::from(slot.0);
+        let later = || self.rest.as_ref()?.get(index - INLINE);
+        self.first.get(index).or_else(later).map_or(0, |&it| it)
     }
 
     #[inline]
     pub fn raise(&mut self, slot: Slot, epoch: Epoch) {
-        let index = usize::from(slot.0);
-        self.widen(index + 1);
-        self.0[index] = self.0[index].max(epoch);
+        self.set(slot, self.get(slot).max(epoch));
     }
 
-    /// For a slot that it has room for.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, slot: Slot, epoch: Epoch) {
-        self.0[usize::from(slot.0)] = epoch;
+        match usize::from(slot.0) {
+            index @ ..INLINE => self.first[index] = epoch,
+            index => self.rest(index - INLINE + 1)[index - INLINE] = epoch,
+        }
     }
 
     /// Returns whether it has learnt anything.
-    #[inline]
+    #[inline(always)]
     pub fn join(&mut self, other: &Self) -> bool {
-        self.widen(other.0.len());
-        let mut has_learnt = false;
-        for (own, &other) in self.0.iter_mut().zip(&other.0) {
-            has_learnt |= other > *own;
-            *own = other.max(*own);
+        let has_learnt = join(&mut self.first, &other.first);
+        match &other.rest {
+            Some(rest) => self.join_rest(rest) | has_learnt,
+            None => has_learnt,
         }
-        has_learnt
+    }
+
+    #[inline(never)]
+    fn join_rest(&mut self, other: &[Epoch]) -> bool {
+        join(self.rest(other.len()), other)
     }
 
     #[inline]
     pub fn clear(&mut self) {
-        self.0.fill(0);
+        self.first.fill(0);
+        self.rest.iter_mut().for_each(|rest| rest.fill(0));
     }
 
-    #[inline(always)]
-    fn widen(&mut self, slots: usize) {
-        if self.0.len() < slots {
-            self.0.resize(slots, 0);
+    #[inline(never)]
+    fn rest(&mut self, length: usize) -> &mut [Epoch] {
+        let rest = self.rest.get_or_insert_default();
+        if rest.len() < length {
+            rest.resize(length, 0);
+        }
+        rest
+    }
+}
+
+#[inline(always)]
+fn join(own: &mut [Epoch], other: &[Epoch]) -> bool {
+    let mut learnt = 0;
+    for (own, &other) in own.iter_mut().zip(other) {
+        // Epochs are small, and SSE2 compares only signed numbers.
+        let later = (other as i32).max(*own as i32) as Epoch;
+        learnt |= later ^ std::mem::replace(own, later);
+    }
+    learnt != 0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slots_join_alike_wherever_they_are_kept() {
+        for slot in [1, 7, 8, 9, 100].map(Slot) {
+            let (mut own, mut other) = (Clock::default(), Clock::default());
+            other.raise(slot, 5);
+            other.raise(slot, 3);
+            assert!(own.join(&other) && !own.join(&other));
+            assert_eq!((own.get(slot), own.get(Slot(slot.0 + 1))), (5, 0));
+            own.clear();
+            assert!(!other.join(&own) && own.get(slot) == 0);
         }
     }
 }

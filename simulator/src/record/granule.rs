@@ -1,7 +1,9 @@
 //! What is kept for eight bytes when a cell is not enough: they hold an atomic or a lock, or
 //! threads have conflicted on them.
 
+use std::arch::asm;
 use std::cell::UnsafeCell;
+use std::num::NonZeroUsize;
 use std::ops::{Deref, DerefMut};
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
@@ -9,10 +11,11 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use graintrace_analysis::Mode;
 use graintrace_recorder::{Action, ThreadNo};
+use smallvec::SmallVec;
 
 use super::access::{Access, GRANULE, Site};
 use super::clock::Clock;
-use super::shadow::{Cell, Leaf};
+use super::shadow::{Cell, EVERY_WORD, Leaf};
 use super::state::locked;
 use super::thread::{Object, Thread};
 use crate::source::LockFamily;
@@ -24,16 +27,16 @@ const SPINS: u32 = 100;
 /// Granules are reused but never freed, so a stale pointer to one is harmless.
 static SPARE: Mutex<Vec<usize>> = Mutex::new(Vec::new());
 
+/// What an atomic operation needs comes first, since each cache line may be on another core.
 #[derive(Default)]
+#[repr(C)]
 pub struct Granule {
     /// Zero while it is spare.
     pub address: usize,
+    pub words: SmallVec<[SyncWord; 1]>,
     /// The plain accesses that no later one stands for.
     pub history: Vec<Past>,
     pub variables: Vec<Variable>,
-    /// The first `live` are in use. The rest keep their memory for later.
-    words: Vec<SyncWord>,
-    live: usize,
     /// How many plain accesses in a row have conflicted with nothing.
     pub calm: u32,
 }
@@ -75,44 +78,38 @@ pub struct SyncWord {
     pub object: Option<Object>,
     /// What an acquiring read learns.
     pub clock: Clock,
-    /// The event of the last write.
-    pub write: Option<Access>,
+    /// The event of the last write, or zero.
+    pub write: Access,
     /// Each thread's last load since then, and its action unless it is logged.
-    pub loads: Vec<(Access, Option<Action>)>,
+    pub loads: SmallVec<[(Access, Option<Action>); 2]>,
     /// The address of the mutex that its last write has handed to a parked thread.
-    pub hands_over: Option<usize>,
+    pub hands_over: Option<NonZeroUsize>,
     pub family: Option<LockFamily>,
-    pub holders: Vec<(ThreadNo, Mode)>,
+    pub holders: SmallVec<[(ThreadNo, Mode); 2]>,
     /// A lock's operations keep their order once it has done what sections cannot.
     pub is_pinned: bool,
 }
 
 impl Granule {
-    pub fn words(&mut self) -> &mut [SyncWord] {
-        &mut self.words[..self.live]
-    }
-
     /// The index of a new one.
-    pub fn add_word(&mut self, mask: u8) -> usize {
-        if self.live == self.words.len() {
-            self.words.reserve_exact(1);
-            self.words.push(SyncWord::default());
-        }
-        self.words[self.live].mask = mask;
-        self.live += 1;
-        self.live - 1
+    #[inline(never)]
+    pub fn add_word(&mut self, mask: u8, family: Option<LockFamily>) -> usize {
+        self.words.push(SyncWord {
+            mask,
+            family,
+            ..SyncWord::default()
+        });
+        self.words.len() - 1
     }
 
     /// Ends the atomics and locks in these bytes, which something else has overwritten.
     #[inline]
     pub fn end_words(&mut self, thread: &mut Thread, mask: u8) {
-        while let Some(index) = self.words().iter().position(|it| it.mask & mask != 0) {
-            self.live -= 1;
-            self.words.swap(index, self.live);
-            let word = &mut self.words[self.live];
-            if let Some(mut object) = word.object.take() {
+        while let Some(index) = self.words.iter().position(|it| it.mask & mask != 0) {
+            let word = self.words.swap_remove(index);
+            if let Some(mut object) = word.object {
                 // A guard can be forgotten.
-                for (holder, mode) in word.holders.drain(..) {
+                for &(holder, mode) in &word.holders {
                     if holder == thread.log.thread() {
                         thread.event_on(&mut object, Action::Release(mode), Site::default());
                         thread.count_section(false);
@@ -120,10 +117,6 @@ impl Granule {
                 }
                 thread.retire(object);
             }
-            word.clock.clear();
-            word.loads.clear();
-            (word.write, word.hands_over, word.family) = (None, None, None);
-            word.is_pinned = false;
         }
     }
 
@@ -153,7 +146,7 @@ impl Granule {
 
 /// A lock of std's would cost two atomic operations a use, where this costs one.
 #[derive(Default)]
-#[repr(align(64))]
+#[repr(C, align(64))]
 struct Shared {
     is_locked: AtomicBool,
     granule: UnsafeCell<Granule>,
@@ -170,9 +163,9 @@ impl Guard {
     #[inline(always)]
     pub fn of(thread: &mut Thread, leaf: &'static Leaf, address: usize) -> Self {
         let (cell, address) = (leaf.cell(address), address / GRANULE * GRANULE);
-        let [first, rest @ ..] = cell.load();
+        let first = Access(cell.0[0].load(Relaxed));
         if let Some(pointer) = first.as_pointer()
-            && rest.iter().all(|&word| word == first)
+            && cell.like(first, u64::MAX) == EVERY_WORD
             && let guard = Self::lock(pointer, cell)
             && guard.address == address
         {
@@ -257,6 +250,15 @@ impl Guard {
         }
         // SAFETY: such pointers come from `make`, and are never freed.
         let shared = unsafe { &*(pointer as *const Shared) };
+        // SAFETY: a prefetch changes nothing, and these lie in the granule.
+        unsafe {
+            asm!(
+                "prefetchw [{0} + 64]",
+                "prefetchw [{0} + 128]",
+                in(reg) pointer,
+                options(nostack, readonly, preserves_flags),
+            );
+        }
         while shared.is_locked.swap(true, Acquire) {
             wait(&shared.is_locked);
         }
@@ -272,7 +274,7 @@ impl Guard {
     #[inline]
     pub fn lend_cell(&self, accesses: [Option<Access>; 2]) {
         for (index, access) in (1..).zip(accesses) {
-            if let Some(access) = access.filter(|_| self.live == 0) {
+            if let Some(access) = access.filter(|_| self.words.is_empty()) {
                 self.cell.set(index, access);
             }
         }
@@ -281,7 +283,7 @@ impl Guard {
     /// Goes back to the cell, if that is enough again.
     #[inline]
     pub fn release_if_plain(mut self, thread: &mut Thread) {
-        if self.live != 0 || !self.variables.is_empty() || self.history.len() > 2 {
+        if !self.words.is_empty() || !self.variables.is_empty() || self.history.len() > 2 {
             return;
         }
         for index in 0..self.cell.0.len() {

@@ -4,10 +4,13 @@
 //! tell what happens, since the optimiser loses names. A lock that does what sections cannot, as
 //! when its guard is sent or downgraded, is pinned: all its operations keep their order.
 
+use std::num::NonZeroUsize;
+
 use graintrace_analysis::{Mode, Wait};
 use graintrace_recorder::Action;
 
 use super::access::{Site, mask};
+use super::atomic::Change;
 use super::granule::{Guard, SyncWord};
 use super::names;
 use super::shadow::Leaf;
@@ -23,16 +26,6 @@ const WRITER: u64 = 0b1000;
 const ONE_READER: u64 = 0b1_0000;
 /// How many calls tell one place that takes a lock from another.
 const TELLING_CALLS: usize = 8;
-
-/// An operation on a lock's word.
-#[derive(Clone, Copy)]
-pub struct Change {
-    pub operation: Operation,
-    pub primitive: Primitive,
-    pub found: u64,
-    pub written: Option<u64>,
-    pub site: Site,
-}
 
 /// Who has a lock, going by its word.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,13 +51,9 @@ fn held(family: LockFamily, word: u64) -> Held {
 }
 
 /// The kind of lock that a word is whose first operation this is.
-pub fn family(
-    thread: &mut Thread,
-    primitive: Primitive,
-    found: u64,
-    caller: Caller,
-) -> Option<LockFamily> {
-    let Primitive::Lock(family, LockStep::Acquire { .. } | LockStep::TryAcquire { .. }) = primitive
+#[inline(never)]
+pub fn family(thread: &mut Thread, change: &Change, caller: Caller) -> Option<LockFamily> {
+    let Primitive::Lock(family, LockStep::Acquire { .. } | LockStep::TryAcquire { .. }) = change.primitive
     else {
         return None;
     };
@@ -72,19 +61,27 @@ pub fn family(
     let place = calls.fold(0, |hash: u64, call| hash.rotate_left(23) ^ call as u64);
     let known = thread.has_sections.entry(place);
     let has_sections = *known.or_insert_with(|| !names::guards_unseen_data(caller));
-    (has_sections && found == 0).then_some(family)
+    (has_sections && change.found == 0).then_some(family)
 }
 
-#[inline]
-pub fn step(thread: &mut Thread, lock: &mut SyncWord, address: usize, change: Change) {
-    if lock.is_pinned || follow(thread, lock, address, change).is_none() {
+/// Whether the thread only looks at a mutex that it waits for, which would keep the holder from
+/// its granule.
+#[inline(always)]
+pub fn spins(thread: &Thread, word: Word, operation: Operation) -> bool {
+    operation == Operation::Load && thread.wanted.is_some_and(|it| it.mutex == Some(word.address))
+}
+
+#[inline(always)]
+pub fn step(thread: &mut Thread, lock: &mut SyncWord, change: &Change) {
+    if lock.is_pinned || follow(thread, lock, change).is_none() {
         pass_pinned(thread, lock, change.site);
     }
 }
 
 /// `None` if sections cannot express the change.
 #[inline(always)]
-fn follow(thread: &mut Thread, lock: &mut SyncWord, address: usize, change: Change) -> Option<()> {
+fn follow(thread: &mut Thread, lock: &mut SyncWord, change: &Change) -> Option<()> {
+    let address = NonZeroUsize::new(change.word.address);
     let (family, id, site) = (lock.family?, lock.object?.id, change.site);
     let word = change.written.unwrap_or(change.found);
     let (before, after) = (held(family, change.found), held(family, word));
@@ -95,7 +92,7 @@ fn follow(thread: &mut Thread, lock: &mut SyncWord, address: usize, change: Chan
     let is_blocking = matches!(step, Some(LockStep::Acquire { .. }));
     match (before, after) {
         (FREE, Held::Writer) => return acquire(thread, lock, Mode::Exclusive, is_blocking, site),
-        (Held::Writer, FREE) if thread.hands_over == Some(address) => thread.hands_over = None,
+        (Held::Writer, FREE) if thread.hands_over == address => thread.hands_over = None,
         (Held::Writer, FREE) => release(thread, lock, Mode::Exclusive, site)?,
         (Held::Readers(1), Held::Writer) => release(thread, lock, Mode::Shared, site)?,
         (Held::Readers(old), Held::Readers(new)) if new == old + 1 => {
@@ -122,13 +119,13 @@ fn follow(thread: &mut Thread, lock: &mut SyncWord, address: usize, change: Chan
                 ) =>
         {
             release(thread, lock, Mode::Exclusive, site)?;
-            thread.hands_over = Some(address);
+            thread.hands_over = address;
         }
         _ => {
             if family == LockFamily::ParkingLotRwLock && (change.found ^ word) & WRITER != 0 {
                 thread.drains = (word & WRITER != 0).then_some(id);
             }
-            step.and_then(|step| wait_or_give_up(thread, lock, step, site));
+            step.and_then(|step| wait_or_give_up(thread, lock, step, change));
         }
     }
     Some(())
@@ -139,9 +136,10 @@ fn wait_or_give_up(
     thread: &mut Thread,
     lock: &mut SyncWord,
     step: LockStep,
-    site: Site,
+    change: &Change,
 ) -> Option<()> {
-    let object = lock.object.as_mut()?;
+    let (object, site) = (lock.object.as_mut()?, change.site);
+    let is_mutex = matches!(lock.family?, LockFamily::StdMutex | LockFamily::ParkingLotMutex);
     let is_wanted = thread.wanted.is_some_and(|it| it.lock == object.id);
     let is_holder = (lock.holders.iter()).any(|&(it, _)| it == thread.log.thread());
     match step {
@@ -153,6 +151,7 @@ fn wait_or_give_up(
             };
             thread.wanted = Some(Wanted {
                 lock: object.id,
+                mutex: is_mutex.then_some(change.word.address),
                 mode,
                 site,
             });
@@ -223,21 +222,16 @@ fn pass_pinned(thread: &mut Thread, lock: &mut SyncWord, site: Site) {
 
 /// The mutex that this write hands over, if it is the one with which parking_lot wakes a thread.
 #[inline(always)]
-pub fn handed_over(
-    thread: &mut Thread,
-    word: Word,
-    operation: Operation,
-    primitive: Primitive,
-) -> Option<usize> {
-    let wakes = primitive == Primitive::Internal && word.size == 4;
-    (thread.hands_over).take_if(|_| wakes && operation == Operation::Store(0))
+pub fn handed_over(thread: &mut Thread, change: &Change) -> Option<NonZeroUsize> {
+    let wakes = change.primitive == Primitive::Internal && change.word.size == 4;
+    (thread.hands_over).take_if(|_| wakes && change.operation == Operation::Store(0))
 }
 
 /// The thread wakes up as the holder of the mutex at `address`.
 #[cold]
 pub fn receive(thread: &mut Thread, address: usize, site: Site) -> Option<()> {
     let mut guard = Guard::of(thread, Leaf::find(address)?, address);
-    let lock = (guard.words().iter_mut()).find(|it| it.mask == mask(address, 1))?;
+    let lock = (guard.words.iter_mut()).find(|it| it.mask == mask(address, 1))?;
     if lock.family? == LockFamily::ParkingLotMutex
         && (lock.is_pinned || acquire(thread, lock, Mode::Exclusive, false, site).is_none())
     {
@@ -248,7 +242,7 @@ pub fn receive(thread: &mut Thread, address: usize, site: Site) -> Option<()> {
 
 /// The thread is about to sleep. If it never wakes, the trace ends with what it waits for.
 pub fn block(thread: &mut Thread) {
-    if let Some(Wanted { lock, mode, site }) = thread.wanted {
+    if let Some(Wanted { lock, mode, site, .. }) = thread.wanted {
         (thread.log).event(Action::Request(mode), lock.0, site.0.into());
     }
 }

@@ -13,6 +13,7 @@
 mod access;
 pub mod atomic;
 mod clock;
+pub mod contention;
 pub mod crash;
 mod granule;
 pub mod heap;

@@ -78,9 +78,13 @@ fn tables() -> MutexGuard<'static, Tables> {
 }
 
 /// The innermost line of the user's, or else of a dependency's.
-#[inline]
+#[inline(always)]
 pub fn site(caller: Caller, reach: usize) -> Site {
-    find_site(caller, reach, |address| Some(learn(address))).unwrap_or_default()
+    #[inline(never)]
+    fn further_out(caller: Caller, reach: usize) -> Site {
+        find_site(caller, reach, |address| Some(learn(address))).unwrap_or_default()
+    }
+    own_site(caller, reach).unwrap_or_else(|| further_out(caller, reach))
 }
 
 /// The same, if that needs no lock and no debug information.
@@ -91,15 +95,20 @@ pub fn known_site(caller: Caller) -> Option<Site> {
 
 /// The same, if it needs no look at the stack either.
 #[inline(always)]
-pub fn own_site(caller: Caller) -> Option<Site> {
+pub fn own_site(caller: Caller, reach: usize) -> Option<Site> {
     let call = SOURCE.get()?.call(caller.return_address)?.load(Relaxed);
-    (call & (IS_USERS | IS_GIVEN_UP) != 0).then_some(Site(call as u16))
+    (call & enough(reach) != 0).then_some(Site(call as u16))
+}
+
+/// The flags of a call that ends a search.
+#[inline(always)]
+fn enough(reach: usize) -> u32 {
+    IS_USERS | if reach == NEAR { IS_GIVEN_UP } else { 0 }
 }
 
 #[inline(always)]
 fn find_site(caller: Caller, reach: usize, learn: impl Fn(usize) -> Option<u32>) -> Option<Site> {
     let source = SOURCE.get()?;
-    let enough = IS_USERS | if reach == NEAR { IS_GIVEN_UP } else { 0 };
     let (mut dependency, mut left) = (None::<(&AtomicU32, u32)>, FAR);
     for address in caller.return_addresses() {
         let entry = source.call(address)?;
@@ -108,7 +117,7 @@ fn find_site(caller: Caller, reach: usize, learn: impl Fn(usize) -> Option<u32>)
             call => call,
         };
         match dependency {
-            None if call & enough != 0 => return Some(Site(call as u16)),
+            None if call & enough(reach) != 0 => return Some(Site(call as u16)),
             None if call & IS_DEPENDENCYS != 0 => (dependency, left) = (Some((entry, call)), reach),
             Some(_) if call & IS_USERS != 0 => return Some(Site(call as u16)),
             _ if left == 0 => break,
@@ -142,7 +151,7 @@ fn learn(return_address: usize) -> u32 {
 }
 
 /// What the operation at `caller` is a part of.
-#[inline(always)]
+#[inline(never)]
 pub fn classify(primitives: &mut Primitives, caller: Caller) -> Primitive {
     #[cold]
     fn learn(primitives: &mut Primitives, caller: Caller) -> Primitive {

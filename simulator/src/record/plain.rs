@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::access::{Access, GRANULE, Site, mask};
+use super::access::{Access, BITS_TO_REPEAT, GRANULE, SLOT_BITS, Site, mask};
 use super::names::{self, NEAR};
-use super::shadow::{Cell, Leaf};
+use super::shadow::{self, Cell, EVERY_WORD, Leaf};
 use super::thread::{self, Thread};
 use super::variable;
 use crate::source::Caller;
@@ -30,7 +30,7 @@ pub extern "C" fn access<const SIZE: usize, const WRITES: bool>(address: usize, 
 
 #[inline(never)]
 extern "C" fn first_access(address: usize, access: Access, caller: Caller, cell: &Cell) {
-    match names::own_site(caller) {
+    match names::own_site(caller, NEAR) {
         Some(site) if note_again(cell, access.at(site)) => {}
         Some(site) => new_access(address, access.at(site), cell),
         None => access_in_callee(address, access, caller, cell),
@@ -66,17 +66,29 @@ extern "C" fn new_access(address: usize, access: Access, cell: &Cell) {
 #[inline(never)]
 pub extern "C" fn access_range(address: usize, size: usize, writes: bool, caller: Caller) {
     thread::with(|thread| {
-        let (mut address, end, mut site) = (address, address.saturating_add(size), None);
-        while address < end {
-            let mask = mask(address, end - address);
-            let access = thread.stamp.of(mask, writes);
-            if !Leaf::find(address).is_some_and(|leaf| leaf.cell(address).includes(access)) {
-                let site = *site.get_or_insert_with(|| names::site(caller, NEAR));
-                access_granule(thread, address, mask, writes, site);
+        let mut site = None;
+        for part in shadow::by_leaf(address..address.saturating_add(size)) {
+            let Some(leaf) = Leaf::of(part.start) else {
+                return;
+            };
+            let mut address = part.start;
+            while address < part.end {
+                let access = thread.stamp.of(mask(address, part.end - address), writes);
+                if !leaf.cell(address).includes(access) {
+                    let site = *site.get_or_insert_with(|| names::site(caller, NEAR));
+                    access_in(thread, leaf, address, access.at(site));
+                }
+                address = (address | (GRANULE - 1)).saturating_add(1);
             }
-            address = (address | (GRANULE - 1)).saturating_add(1);
         }
     });
+}
+
+#[inline(always)]
+fn access_in(thread: &mut Thread, leaf: &'static Leaf, address: usize, access: Access) {
+    if !note_again(leaf.cell(address), access) && !note(thread, leaf.cell(address), access) {
+        variable::access(thread, leaf, address, access);
+    }
 }
 
 #[inline(always)]
@@ -88,11 +100,8 @@ pub(super) fn access_granule(
     site: Site,
 ) {
     let access = thread.stamp.of(mask, writes).at(site);
-    if let Some(leaf) = Leaf::of(address)
-        && !note_again(leaf.cell(address), access)
-        && !note(thread, leaf.cell(address), access)
-    {
-        variable::access(thread, leaf, address, access);
+    if let Some(leaf) = Leaf::of(address) {
+        access_in(thread, leaf, address, access);
     }
 }
 
@@ -100,25 +109,23 @@ pub(super) fn access_granule(
 /// made any. A read that is still in the cell shows that no other thread has written since.
 #[inline(always)]
 fn note_again(cell: &Cell, mut access: Access) -> bool {
-    let words = cell.load();
-    let Some(index) = words.iter().position(|word| word.repeats(access)) else {
-        let is_new = words.iter().fold(0, |all, word| all | word.0) == 0 && may_be_lost(access);
+    let empty = || cell.like(Access(0), u64::MAX);
+    let repeated = cell.like(access, BITS_TO_REPEAT);
+    if repeated == 0 {
+        let is_new = empty() == EVERY_WORD && may_be_lost(access);
         if is_new {
             cell.set(0, access);
         }
         return is_new;
-    };
+    }
     if access.writes() {
-        let mut is_own = true;
-        for word in words.into_iter().filter(|word| word.as_pointer().is_none()) {
-            is_own &= (word.0 == 0) | (word.slot() == access.slot());
-            access = access.standing_for(word);
-        }
-        if !is_own {
+        let pointers = cell.like(Access::pointer(0), SLOT_BITS);
+        if empty() | pointers | cell.like(access, SLOT_BITS) != EVERY_WORD {
             return false;
         }
+        access = cell.load().into_iter().fold(access, Access::standing_for);
     }
-    cell.set(index, access);
+    cell.set(repeated.trailing_zeros() as usize % 4, access);
     true
 }
 

@@ -1,5 +1,7 @@
 //! Shadow memory for any address, mapped as the program touches it.
 
+use std::arch::asm;
+use std::arch::x86_64::*;
 use std::ops::Range;
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -15,6 +17,9 @@ const LEAVES: usize = (1 << 47) / SPAN;
 pub const BLOCK_UNIT: usize = 16;
 const HUGE_PAGE: usize = 2 * MIB;
 
+/// As [`Cell::like`] gives it.
+pub const EVERY_WORD: u32 = 0b1111;
+
 static LEAF_TABLE: [AtomicPtr<Leaf>; LEAVES] = [const { AtomicPtr::new(null_mut()) }; LEAVES];
 
 /// The last accesses of a granule, or in each word a pointer to where they are kept.
@@ -27,9 +32,33 @@ impl Cell {
         self.0.each_ref().map(|word| Access(word.load(Relaxed)))
     }
 
+    /// Whether a word makes the access, which has no site, add nothing.
     #[inline(always)]
     pub fn includes(&self, access: Access) -> bool {
-        (self.0.iter()).any(|word| Access(word.load(Relaxed)).includes(access))
+        self.like(access, access.bits_to_include()) != 0
+    }
+
+    /// A bit for each word that has the same `bits` as `access`. Which word that is depends on the
+    /// program's data, so a branch for each would often be mispredicted.
+    #[inline(always)]
+    pub fn like(&self, access: Access, bits: u64) -> u32 {
+        let (low, high): (__m128i, __m128i);
+        // SAFETY: every x86-64 has SSE2, and reads each aligned word of a vector at once.
+        unsafe {
+            asm!(
+                "movdqa {0}, [{cell}]",
+                "movdqa {1}, [{cell} + 16]",
+                out(xmm_reg) low,
+                out(xmm_reg) high,
+                cell = in(reg) self,
+                options(nostack, readonly, preserves_flags),
+            );
+            let [wanted, bits] = [access.0 & bits, bits].map(|word| _mm_set1_epi64x(word as i64));
+            let equal = |words| _mm_cmpeq_epi32(_mm_and_si128(words, bits), wanted);
+            let halves = _mm_packs_epi32(equal(low), equal(high));
+            let words = _mm_cmpeq_epi32(halves, _mm_set1_epi32(-1));
+            _mm_movemask_ps(_mm_castsi128_ps(words)) as u32
+        }
     }
 
     #[inline(always)]

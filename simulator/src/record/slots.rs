@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 use graintrace_recorder::ThreadNo;
 
@@ -19,6 +21,9 @@ static FREE: Mutex<Free> = Mutex::new(Free {
 });
 /// For each slot, the threads that have had it, by their first epoch.
 static OWNERS: [Mutex<Vec<(Epoch, ThreadNo)>>; SLOTS] = [const { Mutex::new(Vec::new()) }; SLOTS];
+
+/// The last of each, with its first epoch in the upper half, for a look without the lock.
+static LAST_OWNERS: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
 
 struct Free {
     used: u16,
@@ -55,7 +60,9 @@ pub fn take(clock: &Clock) -> Option<Vacancy> {
 }
 
 pub fn assign(vacancy: Vacancy, thread: ThreadNo) {
-    locked(&OWNERS[usize::from(vacancy.slot.0)]).push((vacancy.epoch, thread));
+    let slot = usize::from(vacancy.slot.0);
+    locked(&OWNERS[slot]).push((vacancy.epoch, thread));
+    LAST_OWNERS[slot].store(u64::from(vacancy.epoch) << 32 | u64::from(thread.0), Release);
 }
 
 pub fn give_back(vacancy: Vacancy) {
@@ -66,6 +73,10 @@ pub fn give_back(vacancy: Vacancy) {
 
 /// The thread that made the access, and how many events it had had by then.
 pub fn owner(access: Access) -> (ThreadNo, u32) {
+    let last = LAST_OWNERS[usize::from(access.slot().0)].load(Acquire);
+    if let Some(position) = access.epoch().checked_sub((last >> 32) as Epoch) {
+        return (ThreadNo(last as u32), position);
+    }
     let owners = locked(&OWNERS[usize::from(access.slot().0)]);
     let (first, thread) = owners[owners.partition_point(|it| it.0 <= access.epoch()) - 1];
     (thread, access.epoch() - first)

@@ -2,6 +2,7 @@
 
 use std::arch::{asm, global_asm};
 use std::mem::MaybeUninit;
+use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::compiler_fence;
@@ -126,7 +127,7 @@ fn adopt() -> Option<usize> {
 pub struct Object {
     pub id: ObjectId,
     /// How many events it has had.
-    version: u64,
+    pub version: u64,
     logged_by: ThreadNo,
 }
 
@@ -134,6 +135,8 @@ pub struct Object {
 #[derive(Clone, Copy, Debug)]
 pub struct Wanted {
     pub lock: ObjectId,
+    /// Its address, unless it can have readers.
+    pub mutex: Option<usize>,
     pub mode: Mode,
     pub site: Site,
 }
@@ -157,7 +160,7 @@ pub struct Thread {
     sections: u32,
     pub wanted: Option<Wanted>,
     /// The address of a parking_lot mutex that it has released and may be about to hand over.
-    pub hands_over: Option<usize>,
+    pub hands_over: Option<NonZeroUsize>,
     /// The parking_lot lock whose readers it waits to leave.
     pub drains: Option<ObjectId>,
     /// Empty granules, by address.
@@ -237,7 +240,7 @@ impl Thread {
     }
 
     /// Adds all that precedes or is its last event to `clock`.
-    #[inline]
+    #[inline(always)]
     pub fn publish(&self, clock: &mut Clock) {
         clock.join(&self.clock);
         clock.set(self.slot(), self.stamp.epoch());
@@ -249,6 +252,7 @@ impl Thread {
         clock
     }
 
+    #[inline(always)]
     pub fn count_section(&mut self, is_opened: bool) {
         self.sections = self
             .sections

@@ -51,7 +51,7 @@ impl Caller {
 
     /// This call and those around it, as far as they are in the executable, which has frame
     /// pointers. `floor` is an address further down the same stack.
-    #[inline]
+    #[inline(always)]
     pub fn frames(self, mut floor: usize) -> impl Iterator<Item = Self> {
         let code = IMAGE.code.clone();
         let mut next = Some(self);
@@ -68,7 +68,7 @@ impl Caller {
     }
 
     /// For the thread that is running.
-    #[inline]
+    #[inline(always)]
     pub fn return_addresses(self) -> impl Iterator<Item = usize> {
         let here = 0_u8;
         (self.frames(&raw const here as usize)).map(|caller| caller.return_address)

@@ -75,13 +75,38 @@ const LOCAL_EXECUTORS: [&str; 4] = [
 pub struct Primitives {
     /// By a hash of the innermost return addresses. `None` if the next one is needed too.
     known: HashMap<Site, Option<Primitive>>,
+    /// A cache of the calls that tell without their callers, as nearly all do once they are inlined.
+    recent: Recent,
     /// The return addresses that are known not to be in one of [`LOCAL_EXECUTORS`].
     looked_at: HashSet<usize>,
     /// Whether one of them has run.
     pub has_local_executor: bool,
 }
 
+#[derive(Debug)]
+struct Recent([(usize, Primitive); 256]);
+
+impl Default for Recent {
+    fn default() -> Self {
+        Self([(usize::MAX, Primitive::Program); _])
+    }
+}
+
+impl Recent {
+    #[inline(always)]
+    fn index(return_address: usize) -> usize {
+        (return_address ^ return_address >> 8) % 256
+    }
+}
+
 impl Primitives {
+    /// The answer, if the call alone has given it lately.
+    #[inline(always)]
+    pub fn recent(&self, return_address: usize) -> Option<Primitive> {
+        let (known, primitive) = self.recent.0[Recent::index(return_address)];
+        (known == return_address).then_some(primitive)
+    }
+
     /// The site tells the operation's place in the program from others, although in a debug build
     /// all of them are made by a few functions of `core`.
     #[inline]
@@ -102,11 +127,14 @@ impl Primitives {
 
     /// The same without debug information, if this chain of calls has been classified before.
     #[inline]
-    pub fn known(&self, caller: Caller) -> Option<Primitive> {
+    pub fn known(&mut self, caller: Caller) -> Option<Primitive> {
         let mut site = Site(0);
-        for address in caller.return_addresses() {
+        for (depth, address) in caller.return_addresses().enumerate() {
             site = called_from(site, address);
             if let Some(primitive) = *self.known.get(&site)? {
+                if depth == 0 {
+                    self.recent.0[Recent::index(address)] = (address, primitive);
+                }
                 return Some(primitive);
             }
         }

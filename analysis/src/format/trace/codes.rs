@@ -11,6 +11,17 @@ pub(super) struct Coded {
     pub(super) object: u64,
 }
 
+impl Coded {
+    #[inline(always)]
+    const fn new(code: u8, detail: u8, object: usize) -> Self {
+        Self {
+            code,
+            detail,
+            object: object as u64,
+        }
+    }
+}
+
 // A detail is a position in one of these.
 const ORDERS: [MemoryOrder; 5] = {
     use MemoryOrder::{AcqRel, Acquire, Relaxed, Release, SeqCst};
@@ -45,17 +56,40 @@ fn place<T: PartialEq>(table: &[T], value: T) -> u8 {
     found.expect("the tables of details are complete") as u8
 }
 
-#[inline]
+/// As `place(&ACCESSES, access)`.
+#[inline(always)]
+fn access_detail(access: Access) -> u8 {
+    match access {
+        Access::Atomic(order) => 3 + order as u8,
+        Access::CompareExchange(order) => 8 + order as u8,
+        _ => u8::from(access == Access::Owned) + 2 * u8::from(access == Access::Hidden),
+    }
+}
+
+/// The usual operations are told apart without a jump table, which processors predict badly.
+#[inline(always)]
 pub(super) fn encode(op: Op) -> Coded {
-    let optional = |label: Option<LabelId>| label.map_or(0, |label| label.index() + 1);
-    let (code, detail, object) = match op {
-        Op::Read(id, access) => (0, place(&ACCESSES, access), id.index()),
-        Op::Write(id, access) => (1, place(&ACCESSES, access), id.index()),
-        Op::Rmw(id, access) => (2, place(&ACCESSES, access), id.index()),
-        Op::Acquire(id, mode, wait) => {
+    let (code, detail, object) = match (op.access(), op) {
+        (Some((id, access)), _) => {
+            let code = u8::from(op.writes()) << u8::from(op.reads());
+            (code, access_detail(access), id.index())
+        }
+        (_, Op::Acquire(id, mode, wait)) => {
             (3, place(&MODES, mode) + 2 * place(&WAITS, wait), id.index())
         }
-        Op::Release(id, mode) => (4, place(&MODES, mode), id.index()),
+        (_, Op::Release(id, mode)) => (4, place(&MODES, mode), id.index()),
+        _ => return encode_rarer(op),
+    };
+    Coded::new(code, detail, object)
+}
+
+#[inline(never)]
+fn encode_rarer(op: Op) -> Coded {
+    let optional = |label: Option<LabelId>| label.map_or(0, |label| label.index() + 1);
+    let (code, detail, object) = match op {
+        Op::Read(..) | Op::Write(..) | Op::Rmw(..) | Op::Acquire(..) | Op::Release(..) => {
+            return encode(op);
+        }
         Op::Request(id, mode) => (5, place(&MODES, mode), id.index()),
         Op::Refused(id, mode) => (6, place(&MODES, mode), id.index()),
         Op::Fork(id) => (7, 0, id.index()),
@@ -71,12 +105,7 @@ pub(super) fn encode(op: Op) -> Coded {
         Op::Fence(order) => (17, place(&ORDERS, order), 0),
         Op::Drop(id) => (18, 0, id.index()),
     };
-    let object = object as u64;
-    Coded {
-        code,
-        detail,
-        object,
-    }
+    Coded::new(code, detail, object)
 }
 
 /// What a file has defined so far.
@@ -130,4 +159,16 @@ pub(super) fn decode(coded: Coded, defined: &Defined) -> Option<Op> {
         (18, 0) => Op::Drop(variable()?),
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_access_has_its_place_in_the_table() {
+        for access in ACCESSES {
+            assert_eq!(access_detail(access), place(&ACCESSES, access));
+        }
+    }
 }

@@ -15,6 +15,8 @@ use crate::{Event, LabelId, Location, LockId, MessageId, Run, SiteId, ThreadId, 
 
 /// A chunk is closed once it is this long.
 const CHUNK_TARGET: usize = 64 << 10;
+/// A tag, a detail, and three numbers of up to five bytes.
+const LONGEST_EVENT: usize = 17;
 
 /// Writes a `.trace` file event by event. It remembers only labels and sites.
 ///
@@ -130,27 +132,35 @@ impl<W: Write> TraceWriter<W> {
     }
 
     /// Appends the next event. After an error nothing more is written.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, event: Event) -> io::Result<()> {
         let coded = codes::encode(event.op);
-        let tag = self.payload.len();
-        self.payload.push(coded.code);
-        if event.thread != self.thread {
-            self.thread = event.thread;
-            self.payload[tag] |= HAS_THREAD;
-            self.varint(event.thread.index() as u64);
+        let site = (event.site != self.site).then(|| self.change_site(event.site));
+        let thread = std::mem::replace(&mut self.thread, event.thread);
+        let start = self.payload.len();
+        self.payload.extend_from_slice(&[0; LONGEST_EVENT]);
+        let (bytes, mut tag, mut end) = (&mut self.payload[start..], coded.code, 1);
+        if event.thread != thread {
+            tag |= HAS_THREAD;
+            end = put_varint(bytes, end, event.thread.index() as u64);
         }
         if coded.detail != 0 {
-            self.payload[tag] |= HAS_DETAIL;
-            self.payload.push(coded.detail);
+            tag |= HAS_DETAIL;
+            bytes[end] = coded.detail;
+            end += 1;
         }
-        self.varint(coded.object);
-        if event.site != self.site {
-            self.payload[tag] |= HAS_SITE;
-            self.change_site(event.site);
+        end = put_varint(bytes, end, coded.object);
+        if let Some(site) = site {
+            tag |= HAS_SITE;
+            end = put_varint(bytes, end, site);
         }
+        bytes[0] = tag;
+        self.payload.truncate(start + end);
         self.close_full_chunk();
-        self.write_ready()
+        match self.ready.is_empty() && self.failure.is_none() {
+            true => Ok(()),
+            false => self.write_ready(),
+        }
     }
 
     /// Adds an access where [`RunBuilder::push_late`] puts it.
@@ -174,9 +184,11 @@ impl<W: Write> TraceWriter<W> {
         Ok(self.out)
     }
 
-    fn change_site(&mut self, site: SiteId) {
+    /// Returns its code.
+    #[inline(always)]
+    fn change_site(&mut self, site: SiteId) -> u64 {
         self.site = site;
-        let code = match site.kind() {
+        match site.kind() {
             SiteKind::Unknown => 0,
             SiteKind::Stored(index) => (index as u64 + 1) << 1,
             SiteKind::Number(number) => {
@@ -184,8 +196,7 @@ impl<W: Write> TraceWriter<W> {
                 self.number = number;
                 ((step << 1 ^ step >> 63) as u64) << 1 | 1
             }
-        };
-        self.varint(code);
+        }
     }
 
     fn record(&mut self, kind: u8, numbers: &[u64], text: Option<&str>) {
@@ -198,13 +209,10 @@ impl<W: Write> TraceWriter<W> {
         self.close_full_chunk();
     }
 
-    #[inline]
-    fn varint(&mut self, mut number: u64) {
-        while number >= 0x80 {
-            self.payload.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.payload.push(number as u8);
+    fn varint(&mut self, number: u64) {
+        let mut bytes = [0; 10];
+        let end = put_varint(&mut bytes, 0, number);
+        self.payload.extend(&bytes[..end]);
     }
 
     #[inline]
@@ -232,7 +240,7 @@ impl<W: Write> TraceWriter<W> {
         self.payload.clear();
     }
 
-    #[inline]
+    #[inline(never)]
     fn write_ready(&mut self) -> io::Result<()> {
         if let Some((kind, cause)) = &self.failure {
             return Err(io::Error::new(*kind, cause.as_str()));
@@ -244,6 +252,17 @@ impl<W: Write> TraceWriter<W> {
         self.ready.clear();
         written.inspect_err(|error| self.failure = Some((error.kind(), error.to_string())))
     }
+}
+
+/// Returns where it ends.
+#[inline(always)]
+fn put_varint(bytes: &mut [u8], mut at: usize, mut number: u64) -> usize {
+    while number >= 0x80 {
+        bytes[at] = number as u8 | 0x80;
+        (at, number) = (at + 1, number >> 7);
+    }
+    bytes[at] = number as u8;
+    at + 1
 }
 
 /// Writes a finished run. Its ids stay as they are, since its tables are defined in order.

@@ -59,6 +59,9 @@ impl Wrapper {
             if !matches!(codegen_option(&arguments, "debuginfo"), Some("2" | "full")) {
                 rustc.arg("-Cdebuginfo=limited");
             }
+            if codegen_option(&arguments, "opt-level").is_some_and(|level| level != "0") {
+                rustc.args(instrument::OPTIMISED);
+            }
             instrument::compile(&mut rustc, &self.sysroot, &self.preload);
             rustc.args(instrument::link(&self.library));
         }
