@@ -10,6 +10,7 @@ mod format;
 mod grains;
 mod labels;
 mod level;
+mod look_ahead;
 mod options;
 mod parallel;
 mod predict;

@@ -62,7 +62,7 @@ impl<'a> Columns<'a> {
         let (run, firsts) = (index.run(), first_of_each_succession(index));
         let mut sizes = vec![0; firsts.len()];
         for thread in run.threads() {
-            sizes[firsts[thread.index()].index()] += index.thread_events(thread).len();
+            sizes[firsts[thread.index()].index()] += index.extent(thread).events;
         }
         let mut busiest: Vec<_> = (0..sizes.len()).collect();
         busiest.sort_by_key(|&first| Reverse(sizes[first]));
@@ -107,16 +107,13 @@ fn first_of_each_succession(index: &Index) -> Vec<ThreadId> {
     let mut is_joined = vec![false; firsts.len()];
     for (id, event) in run.iter().filter(|&(id, _)| !index.is_local(id)) {
         match event.op {
-            Op::Fork(child) if index.thread_events(child).first() > Some(&id) => {
+            Op::Fork(child) if index.extent(child).first > Some(id) => {
                 if let Some(first) = vacant[event.thread.index()].pop() {
                     firsts[child.index()] = first;
                 }
             }
             Op::Join(child)
-                if index
-                    .thread_events(child)
-                    .last()
-                    .is_some_and(|&last| last < id)
+                if index.extent(child).last.is_some_and(|last| last < id)
                     && !is_joined[child.index()] =>
             {
                 is_joined[child.index()] = true;

@@ -81,6 +81,9 @@ pub(crate) fn by_object(analysis: &Analysis) -> Report {
         progress(1, 1);
         harvest
     };
+    if options.wants_kind(Kind::Reorder) {
+        both(run.len(), || analysis.facts(), || analysis.index());
+    }
     // Races and reorderings take longest, so they go side by side.
     let find_all = |with_races: bool| -> Vec<_> {
         let kinds = kinds.clone().enumerate();

@@ -1,6 +1,7 @@
 //! A pass that tells with vector clocks what precedes an event in every witness.
 
 use super::clocks::{Clock, Columns, Moment, ThreadClocks};
+use crate::look_ahead::LookAhead;
 use crate::search::{Index, Section};
 use crate::{EventId, Op, ThreadId};
 
@@ -24,7 +25,12 @@ impl<'a> Precedence<'a> {
             writes: vec![None; run.variables().len()],
             held: vec![Vec::new(); run.threads().len()],
         };
+        let mut ahead = LookAhead::new(run);
         for (id, event) in run.iter() {
+            ahead.at(id, |variable| {
+                let write = pass.writes[variable].as_ref();
+                write.map_or(0, |write| run[write.event].thread.0)
+            });
             // A deadlock can block a request or a nested read, which order nothing.
             if index.is_local(id) && event.op.lock().is_none() {
                 continue;

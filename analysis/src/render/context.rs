@@ -138,12 +138,21 @@ impl<'a> Context<'a> {
         (chosen.iter()).for_each(|&id| threads[run[id].thread.index()] = Some(Standing::default()));
         // The last write of each variable that synchronises, as far as the last that has one.
         let mut last_stores: Vec<Option<EventId>> = Vec::new();
+        let mut followed = threads.iter().flatten().count();
         for (id, event) in run.iter() {
+            let is_plain = matches!(event.op.access(), Some((_, Access::Plain)));
+            if is_plain & last_stores.is_empty() && chosen.last() != Some(&id) {
+                continue;
+            }
+            if followed == 0 {
+                break;
+            }
             if let Some(standing) = &mut threads[event.thread.index()] {
                 let is_chosen = chosen.pop_if(|next| *next == id).is_some();
                 self.follow(standing, id, is_chosen, &last_stores);
                 if chosen.is_empty() && !standing.held.iter().any(|held| held.is_watched) {
                     threads[event.thread.index()] = None;
+                    followed -= 1;
                 }
             }
             if let Some((variable, access)) = event.op.access()

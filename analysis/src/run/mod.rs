@@ -10,11 +10,12 @@ mod names;
 mod rearranged;
 mod short_names;
 mod stale;
+mod turns;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::Index;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use builder::RunBuilder;
 pub use event::{Access, Event, MemoryOrder, Mode, Op, Region, Wait};
@@ -27,6 +28,7 @@ use names::Names;
 pub use rearranged::{rearranged, with_sources};
 pub(crate) use short_names::ShortName;
 pub use stale::needs_sequential;
+pub(crate) use turns::LONG_TURN;
 
 /// One execution of a concurrent program. Clones share their events.
 ///
@@ -51,6 +53,7 @@ struct Contents {
     stale_reads: BTreeMap<EventId, Option<EventId>>,
     warnings: Vec<String>,
     origin: Option<String>,
+    long_turns: OnceLock<Vec<(u32, u32)>>,
 }
 
 macro_rules! tables {

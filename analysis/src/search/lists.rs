@@ -34,13 +34,18 @@ impl<T: Copy> Lists<T> {
         lists
     }
 
-    /// Appends to a list that has room, and returns the item's place in it.
+    /// Appends to a list that has room.
     #[inline]
-    pub(super) fn push(&mut self, list: usize, item: T) -> u32 {
-        let (start, end) = &mut self.bounds[list];
+    pub(super) fn push(&mut self, list: usize, item: T) {
+        let (_, end) = &mut self.bounds[list];
         self.items[*end as usize] = item;
         *end += 1;
-        *end - *start - 1
+    }
+
+    /// What the list's next item will replace.
+    #[inline]
+    pub(super) fn next_place(&self, list: usize) -> Option<&T> {
+        self.items.get(self.bounds[list].1 as usize)
     }
 
     #[inline]

@@ -1,7 +1,8 @@
 //! A cut puts each event on one side. Its witness is the early events, then the late ones.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
+use crate::run::LONG_TURN;
 use crate::{EventId, Level, Run, ThreadId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,14 +50,13 @@ impl Cut {
         }
     }
 
+    fn crossing(&self, thread: ThreadId) -> Option<&Crossing> {
+        let place = self.crossings.binary_search_by_key(&thread, |it| it.thread);
+        place.ok().map(|at| &self.crossings[at])
+    }
+
     pub(crate) fn side(&self, run: &Run, event: EventId) -> Side {
-        let place = self
-            .crossings
-            .binary_search_by_key(&run[event].thread, |crossing| crossing.thread);
-        Side::at(
-            event.0,
-            self.limits(place.ok().map(|at| &self.crossings[at])),
-        )
+        Side::at(event.0, self.limits(self.crossing(run[event].thread)))
     }
 
     /// [`side`](Self::side) by index, made fast for many events.
@@ -90,6 +90,24 @@ impl Cut {
         window
     }
 
+    /// The first of the indices that is on another side than their first, or else their end.
+    fn side_change(&self, run: &Run, indices: Range<u32>, sides: impl Fn(u32) -> Side) -> u32 {
+        let (side, mut at) = (sides(indices.start), indices.start);
+        loop {
+            let scanned = at.saturating_add(LONG_TURN).min(indices.end);
+            match (at..scanned).find(|&at| sides(at) != side) {
+                Some(change) => return change,
+                None if scanned == indices.end => return scanned,
+                None => {}
+            }
+            // Until another thread's turn, the side changes only at this one's next limit.
+            let last = EventId(scanned - 1);
+            let limits = self.limits(self.crossing(run[last].thread));
+            let limit = limits.into_iter().find(|&limit| limit > last.0);
+            at = (run.end_of_turn(last.0).min(indices.end)).min(limit.unwrap_or(u32::MAX));
+        }
+    }
+
     pub(super) fn ranges(&self, run: &Run) -> Vec<RangeInclusive<EventId>> {
         let (start, end) = self.window();
         let (mut early, mut late) = (Vec::new(), Vec::new());
@@ -100,7 +118,7 @@ impl Cut {
         let mut from = start;
         while from < end {
             let side = sides(from);
-            let until = (from + 1..end).find(|&at| sides(at) != side).unwrap_or(end);
+            let until = self.side_change(run, from..end, &sides);
             match side {
                 Side::Early => push_range(&mut early, EventId(from)..=EventId(until - 1)),
                 Side::Late => late.push(EventId(from)..=EventId(until - 1)),
@@ -123,5 +141,37 @@ pub(super) fn push_range(ranges: &mut Vec<RangeInclusive<EventId>>, next: RangeI
     match ranges.last_mut() {
         Some(last) if last.end().0 + 1 == next.start().0 => *last = *last.start()..=*next.end(),
         _ => ranges.push(next),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::witness::events_of;
+
+    #[test]
+    fn ranges_through_long_turns_list_each_side_in_order() {
+        let turns = [(0, 700), (1, 3), (0, 256), (1, 255), (2, 900), (0, 1), (1, 600)];
+        let lines = turns.map(|(thread, length)| format!("T{thread}|w(x)\n").repeat(length));
+        let run: Run = lines.concat().parse().unwrap();
+        let places = [0, 1, 256, 257, 699, 700, 959, 1214, 1500, 2115, 2400, 2715];
+        for pivot in places {
+            for (late_from, further) in places.into_iter().zip([u32::MAX, 0, 300].repeat(4)) {
+                let crossing = Crossing {
+                    thread: ThreadId(pivot % 3),
+                    late_from,
+                    dropped_from: late_from.saturating_add(further).min(run.len() as u32),
+                };
+                let cut = Cut {
+                    level: Level::Prefix,
+                    pivot,
+                    rest: Side::Dropped,
+                    crossings: [crossing].into(),
+                };
+                let on = |side| (run.iter().map(|(id, _)| id)).filter(|&id| cut.side(&run, id) == side).collect::<Vec<_>>();
+                let listed: Vec<_> = cut.ranges(&run).into_iter().flat_map(events_of).collect();
+                assert_eq!(listed, [on(Side::Early), on(Side::Late)].concat(), "{cut:?}");
+            }
+        }
     }
 }

@@ -8,6 +8,7 @@ use std::hint::select_unpredictable;
 use super::check::Replay;
 use super::cut::{Cut, Side};
 use super::facts::Facts;
+use crate::look_ahead::LookAhead;
 use crate::seek::seek;
 use crate::{EventId, Op, Run, ThreadId};
 
@@ -23,6 +24,32 @@ struct Step {
     last_reader: u32,
 }
 
+/// An outermost acquire or release.
+#[derive(Clone, Copy)]
+struct SectionEnd {
+    at: u32,
+    thread: u32,
+    /// The number of the event at the other end, or `u32::MAX` if there is none.
+    other: u32,
+}
+
+impl SectionEnd {
+    fn step(self, run: &Run) -> Step {
+        let lock = run[EventId(self.at)].op.lock().map_or(0, |(lock, _)| lock.0);
+        let (sees, last_reader) = match self.other > self.at {
+            true => (BLIND | WRITES, self.other),
+            false => (self.other, 0),
+        };
+        Step {
+            at: self.at,
+            thread: self.thread,
+            object: lock,
+            sees,
+            last_reader,
+        }
+    }
+}
+
 const WRITES: u32 = 1 << 31;
 const BLIND: u32 = WRITES - 1;
 
@@ -30,7 +57,7 @@ const BLIND: u32 = WRITES - 1;
 pub(crate) struct Steps<'a> {
     facts: &'a Facts,
     accesses: Vec<Step>,
-    sections: Vec<Step>,
+    sections: Vec<SectionEnd>,
     /// The events that are more than a step: refusals, and uses of a lock that is ever shared.
     others: Vec<EventId>,
 }
@@ -39,7 +66,9 @@ pub(crate) struct Steps<'a> {
 fn shared_variables(run: &Run) -> Vec<bool> {
     let mut first_users: Vec<Option<ThreadId>> = vec![None; run.variables().len()];
     let mut is_shared = vec![false; first_users.len()];
-    for event in run.events() {
+    let mut ahead = LookAhead::new(run);
+    for (id, event) in run.iter() {
+        ahead.at(id, |variable| u32::from(first_users[variable].is_some() ^ is_shared[variable]));
         if let Some((variable, _)) = event.op.access() {
             let first = *first_users[variable.index()].get_or_insert(event.thread);
             is_shared[variable.index()] |= first != event.thread;
@@ -53,31 +82,33 @@ impl<'a> Steps<'a> {
         let (mut accesses, mut sections, mut others) = (Vec::new(), Vec::new(), Vec::new());
         let is_shared = shared_variables(&facts.run);
         let number = |event: Option<EventId>| event.map(|event| event.0 + 1);
+        let mut ahead = LookAhead::new(&facts.run);
         for (id, event) in facts.run.iter() {
             let (seen, last_reader) = (number(facts.seen(id)), number(facts.last_reader(id)));
-            let step = |object, sees, last_reader| Step {
-                at: id.0,
-                thread: event.thread.0,
-                object,
-                sees,
-                last_reader,
-            };
+            ahead.at(id, |variable| is_shared[variable].into());
+            let (at, thread) = (id.0, event.thread.0);
             match (event.op, event.op.access(), event.op.lock()) {
                 (op, Some((variable, _)), _) if is_shared[variable.index()] => {
                     let sees = select_unpredictable(op.reads(), seen.unwrap_or(0), BLIND);
-                    let writes = WRITES * u32::from(op.writes());
-                    accesses.push(step(variable.0, sees | writes, last_reader.unwrap_or(0)));
+                    accesses.push(Step {
+                        at,
+                        thread,
+                        object: variable.0,
+                        sees: sees | (WRITES * u32::from(op.writes())),
+                        last_reader: last_reader.unwrap_or(0),
+                    });
                 }
                 (Op::Refused(..), ..) => others.push(id),
-                (op, _, Some((lock, _))) if facts.is_outermost(id) => match op {
-                    _ if facts.is_ever_shared(lock) => others.push(id),
-                    Op::Acquire(..) => sections.push(step(
-                        lock.0,
-                        BLIND | WRITES,
-                        last_reader.unwrap_or(u32::MAX),
-                    )),
-                    _ => sections.push(step(lock.0, seen.unwrap_or(0), 0)),
-                },
+                (_, _, Some((lock, _))) if facts.is_outermost(id) && facts.is_ever_shared(lock) => {
+                    others.push(id);
+                }
+                (op, _, Some(_)) if facts.is_outermost(id) => {
+                    let other = match op {
+                        Op::Acquire(..) => last_reader.unwrap_or(u32::MAX),
+                        _ => seen.unwrap_or(0),
+                    };
+                    sections.push(SectionEnd { at, thread, other });
+                }
                 _ => {}
             }
         }
@@ -110,6 +141,7 @@ pub(crate) struct CutChecker<'a> {
     limits: Vec<u32>,
     /// The places of the early steps, and of the late ones.
     order: [Vec<u32>; 2],
+    section_steps: Vec<Step>,
     hints: [usize; 4],
 }
 
@@ -121,6 +153,7 @@ impl<'a> CutChecker<'a> {
             written: vec![0; run.variables().len().max(run.locks().len())],
             limits: vec![u32::MAX; run.threads().len()],
             order: Default::default(),
+            section_steps: Vec::new(),
             hints: [0; 4],
         }
     }
@@ -154,7 +187,7 @@ impl<'a> CutChecker<'a> {
             .iter()
             .all(|&(to, from)| is_early(from) || !is_early(to))
             && self.keeps_reads(accesses, cut, window)
-            && (!self.splits_any(sections, cut) || self.keeps_reads(sections, cut, window));
+            && (!self.splits_any(sections, cut) || self.keeps_sections(sections, cut, window));
         (cut.crossings.iter()).for_each(|it| self.limits[it.thread.index()] = u32::MAX);
         debug_assert_eq!(is_valid, in_full());
         is_valid
@@ -166,15 +199,21 @@ impl<'a> CutChecker<'a> {
         select_unpredictable(limit == u32::MAX, cut.pivot, limit)
     }
 
-    fn splits_any(&self, sections: &[Step], cut: &Cut) -> bool {
-        sections.iter().fold(false, |any, step| {
-            let (acquire, release) = (
-                step.sees.min(step.at + 1),
-                step.last_reader.max(step.at + 1),
-            );
-            let limit = self.limit(step.thread, cut);
+    fn splits_any(&self, sections: &[SectionEnd], cut: &Cut) -> bool {
+        sections.iter().fold(false, |any, end| {
+            let (acquire, release) = (end.other.min(end.at + 1), end.other.max(end.at + 1));
+            let limit = self.limit(end.thread, cut);
             any | ((acquire <= limit) & (limit < release))
         })
+    }
+
+    fn keeps_sections(&mut self, sections: &[SectionEnd], cut: &Cut, window: (u32, u32)) -> bool {
+        let mut steps = std::mem::take(&mut self.section_steps);
+        steps.clear();
+        steps.extend(sections.iter().map(|end| end.step(&self.steps.facts.run)));
+        let is_valid = self.keeps_reads(&steps, cut, window);
+        self.section_steps = steps;
+        is_valid
     }
 
     fn keeps_reads(&mut self, steps: &[Step], cut: &Cut, (start, end): (u32, u32)) -> bool {

@@ -1,12 +1,13 @@
 //! What the checker needs to know about a run, read off it independently of the search's index.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use foldhash::HashMap;
 
 use super::occupancy::Occupancy;
 use super::tables::Changes;
-use crate::{EventId, LockId, Mode, Op, Run};
+use crate::look_ahead::LookAhead;
+use crate::{Event, EventId, LockId, Mode, Op, Run};
 
 const FOLLOWS_OTHERS: u8 = 1;
 const OUTERMOST: u8 = 2;
@@ -15,7 +16,8 @@ const OUTERMOST: u8 = 2;
 pub(crate) struct Facts {
     pub(super) run: Run,
     flags: Vec<u8>,
-    previous: Vec<u32>,
+    /// The event before it in its thread. Like `lock_steps`, only a full replay needs it.
+    previous: OnceLock<Vec<u32>>,
     /// The write that a read sees, or the acquire that refuses a try. For an outermost acquire or
     /// release, the one before it on its lock.
     seen: Vec<u32>,
@@ -24,11 +26,19 @@ pub(crate) struct Facts {
     /// Hard edges as `(to, from)`, in order.
     pub(super) edges: Vec<(EventId, EventId)>,
     /// The outermost acquires and releases of each lock.
-    lock_steps: Vec<Vec<EventId>>,
+    lock_steps: OnceLock<Vec<Vec<EventId>>>,
     is_ever_shared: Vec<bool>,
     /// The number of readers after each such step that leaves any.
     readers_after: HashMap<EventId, u32>,
     pub(super) spare_changes: Mutex<Vec<Changes>>,
+}
+
+#[derive(Clone, Default)]
+struct LockSoFar {
+    /// The acquire and the depth of each open section, oldest first.
+    open: Vec<(EventId, u32)>,
+    /// The number of the last outermost acquire or release.
+    last_step: u32,
 }
 
 fn event_numbered(number: u32) -> Option<EventId> {
@@ -40,11 +50,11 @@ impl Facts {
         let mut facts = Self {
             run: run.clone(),
             flags: vec![0; run.len()],
-            previous: vec![0; run.len()],
+            previous: OnceLock::new(),
             seen: vec![0; run.len()],
             last_reader: vec![0; run.len()],
             edges: Vec::new(),
-            lock_steps: vec![Vec::new(); run.locks().len()],
+            lock_steps: OnceLock::new(),
             is_ever_shared: vec![false; run.locks().len()],
             readers_after: HashMap::default(),
             spare_changes: Mutex::default(),
@@ -84,16 +94,16 @@ impl Facts {
                 self.flags[id.index()] |= FOLLOWS_OTHERS;
                 self.edges.extend(before.into_iter().map(|from| (id, from)));
             }
-            self.previous[id.index()] =
-                std::mem::replace(&mut latest[event.thread.index()], id.0 + 1);
+            latest[event.thread.index()] = id.0 + 1;
         }
     }
 
     fn read_accesses_and_sections(&mut self, run: &Run) {
         let mut last_write = vec![0; run.variables().len()];
-        // For each lock, the acquire and the depth of each open section, oldest first.
-        let mut open: Vec<Vec<(EventId, u32)>> = vec![Vec::new(); run.locks().len()];
+        let mut locks = vec![LockSoFar::default(); run.locks().len()];
+        let mut ahead = LookAhead::new(run);
         for (id, event) in run.iter() {
+            ahead.at(id, |variable| self.last_reader[(last_write[variable] as usize).saturating_sub(1)]);
             if let Some((variable, _)) = event.op.access() {
                 let write = &mut last_write[variable.index()];
                 if event.op.reads() && *write != 0 {
@@ -105,13 +115,13 @@ impl Facts {
                 }
             } else if let Some((lock, _)) = event.op.lock().filter(|&(l, _)| !run.is_lock_pinned(l))
             {
-                self.read_lock_step(id, lock, &mut open[lock.index()]);
+                self.read_lock_step(id, lock, &mut locks[lock.index()]);
             }
         }
     }
 
-    fn read_lock_step(&mut self, id: EventId, lock: LockId, open: &mut Vec<(EventId, u32)>) {
-        let event = self.run[id];
+    fn read_lock_step(&mut self, id: EventId, lock: LockId, state: &mut LockSoFar) {
+        let (event, open) = (self.run[id], &mut state.open);
         let own = open
             .iter()
             .position(|&(acquire, _)| self.run[acquire].thread == event.thread);
@@ -124,9 +134,7 @@ impl Facts {
             _ => return,
         }
         self.flags[id.index()] |= OUTERMOST;
-        let steps = &mut self.lock_steps[lock.index()];
-        self.seen[id.index()] = steps.last().map_or(0, |step| step.0 + 1);
-        steps.push(id);
+        self.seen[id.index()] = std::mem::replace(&mut state.last_step, id.0 + 1);
         let is_shared = event.op.lock() == Some((lock, Mode::Shared));
         self.is_ever_shared[lock.index()] |= is_shared;
         if is_shared && !open.is_empty() {
@@ -134,8 +142,16 @@ impl Facts {
         }
     }
 
+    #[inline]
     pub(super) fn previous(&self, event: EventId) -> Option<EventId> {
-        event_numbered(self.previous[event.index()])
+        let previous = self.previous.get_or_init(|| {
+            let mut latest = vec![0; self.run.threads().len()];
+            let advance = |(id, event): (EventId, &Event)| {
+                std::mem::replace(&mut latest[event.thread.index()], id.0 + 1)
+            };
+            self.run.iter().map(advance).collect()
+        });
+        event_numbered(previous[event.index()])
     }
 
     pub(super) fn seen(&self, event: EventId) -> Option<EventId> {
@@ -166,7 +182,14 @@ impl Facts {
     }
 
     pub(super) fn lock_steps(&self, lock: LockId) -> impl DoubleEndedIterator<Item = EventId> {
-        self.lock_steps[lock.index()].iter().copied()
+        let steps = self.lock_steps.get_or_init(|| {
+            let mut steps = vec![Vec::new(); self.run.locks().len()];
+            for (id, event) in self.run.iter().filter(|&(id, _)| self.is_outermost(id)) {
+                (event.op.lock()).inspect(|(lock, _)| steps[lock.index()].push(id));
+            }
+            steps
+        });
+        steps[lock.index()].iter().copied()
     }
 
     /// The state of the lock before the index `end`, given a later step on it.

@@ -1,11 +1,11 @@
 //! The grains that justify a cut.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::{Cut, Side, Witness};
 use crate::{EventId, Level, LockId, Mode, Op, Run, ThreadId, VariableId};
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Object {
     Variable(VariableId),
     Lock(LockId),
@@ -13,7 +13,15 @@ enum Object {
 
 struct Block {
     mode: Mode,
-    events: Vec<EventId>,
+    first: EventId,
+    rest: Vec<EventId>,
+}
+
+impl Block {
+    fn new(mode: Mode, first: EventId) -> Self {
+        let rest = Vec::new();
+        Self { mode, first, rest }
+    }
 }
 
 impl Witness {
@@ -26,11 +34,19 @@ impl Witness {
         else {
             return Vec::new();
         };
-        let mut grains = Vec::new();
-        for blocks in blocks_in_window(self.run(), cut).into_values() {
-            grains.extend(swapped(self.run(), cut, blocks));
+        let (run, (start, end)) = (self.run(), cut.window());
+        let (sides, reversed) = (cut.sides(run), reversed_objects(run, cut));
+        // Every swapped block lies in the window.
+        let used = |event: EventId| Some((object_of(run[event].op)?, event));
+        let uses = (start..end).map(EventId).filter_map(used);
+        let mut uses: Vec<_> = uses.filter(|(it, _)| reversed.contains(it)).collect();
+        uses.sort_unstable();
+        let (mut grains, mut blocks) = (Vec::new(), Vec::new());
+        for uses in uses.chunk_by(|one, other| one.0 == other.0) {
+            blocks.clear();
+            add_blocks(run, uses.iter().map(|&(_, event)| event), &mut blocks);
+            add_swapped(&blocks, &sides, &mut grains);
         }
-        grains.retain(|grain| grain.len() > 1);
         grains.sort_unstable();
         if cut.level == Level::Grain {
             spans_of(&grains)
@@ -60,80 +76,49 @@ fn reversed_objects(run: &Run, cut: &Cut) -> HashSet<Object> {
     reversed
 }
 
-/// The blocks that start in the cut's window, which is where every swapped block lies.
-fn blocks_in_window(run: &Run, cut: &Cut) -> HashMap<Object, Vec<Block>> {
-    let mut blocks: HashMap<Object, Vec<Block>> = HashMap::default();
-    // For each lock, the thread, block and depth of each open section, oldest first.
-    let mut open: HashMap<LockId, Vec<(ThreadId, usize, u32)>> = HashMap::default();
-    let (start, end) = cut.window();
-    let reversed = reversed_objects(run, cut);
-    for id in (start..end).map(EventId) {
+/// Adds the blocks that start among these events of one object.
+fn add_blocks(run: &Run, events: impl Iterator<Item = EventId>, blocks: &mut Vec<Block>) {
+    // The thread, block and depth of each open section, oldest first.
+    let mut open: Vec<(ThreadId, usize, u32)> = Vec::new();
+    for id in events {
         let event = run[id];
-        if !object_of(event.op).is_some_and(|object| reversed.contains(&object)) {
-            continue;
+        if let Some(block) = blocks.last_mut().filter(|_| event.op.reads()) {
+            block.rest.push(id);
         }
-        if let Some((variable, _)) = event.op.access() {
-            let blocks = blocks.entry(Object::Variable(variable)).or_default();
-            if let Some(block) = blocks.last_mut().filter(|_| event.op.reads()) {
-                block.events.push(id);
+        match (event.op, open.iter().position(|it| it.0 == event.thread)) {
+            (Op::Write(..) | Op::Rmw(..), _) => blocks.push(Block::new(Mode::Exclusive, id)),
+            (Op::Acquire(_, mode, _), None) => {
+                open.push((event.thread, blocks.len(), 1));
+                blocks.push(Block::new(mode, id));
             }
-            if event.op.writes() {
-                blocks.push(Block {
-                    mode: Mode::Exclusive,
-                    events: vec![id],
-                });
-            }
-        } else if let Some((lock, mode)) = event.op.lock() {
-            let (blocks, open) = (
-                blocks.entry(Object::Lock(lock)).or_default(),
-                open.entry(lock).or_default(),
-            );
-            match (
-                event.op,
-                open.iter().position(|section| section.0 == event.thread),
-            ) {
-                (Op::Acquire(..), None) => {
-                    open.push((event.thread, blocks.len(), 1));
-                    blocks.push(Block {
-                        mode,
-                        events: vec![id],
-                    });
-                }
-                (Op::Acquire(..), Some(at)) => open[at].2 += 1,
-                (Op::Release(..), Some(at)) if open[at].2 > 1 => open[at].2 -= 1,
-                (Op::Release(..), Some(at)) => blocks[open.remove(at).1].events.push(id),
-                (Op::Refused(..), _) if !open.is_empty() => blocks[open[0].1].events.push(id),
-                _ => {}
-            }
+            (Op::Acquire(..), Some(at)) => open[at].2 += 1,
+            (Op::Release(..), Some(at)) if open[at].2 > 1 => open[at].2 -= 1,
+            (Op::Release(..), Some(at)) => blocks[open.remove(at).1].rest.push(id),
+            (Op::Refused(..), _) if !open.is_empty() => blocks[open[0].1].rest.push(id),
+            _ => {}
         }
     }
-    blocks
 }
 
-/// The swapped blocks of one object. Those that share an `rmw` become one grain.
-fn swapped(run: &Run, cut: &Cut, blocks: Vec<Block>) -> Vec<Vec<EventId>> {
-    let starts: Vec<_> = blocks
-        .iter()
-        .map(|block| (cut.side(run, block.events[0]), block.mode))
-        .collect();
-    let rivals =
-        |side, mode: Mode| move |start: &(Side, Mode)| start.0 == side && start.1.excludes(mode);
+/// Adds the swapped blocks of one object that have several events. Those that share an `rmw`
+/// become one grain.
+fn add_swapped(blocks: &[Block], sides: impl Fn(u32) -> Side, grains: &mut Vec<Vec<EventId>>) {
+    let sides = &sides;
+    let rivals = |side, mode| move |it: &Block| sides(it.first.0) == side && it.mode.excludes(mode);
     let modes = [Mode::Exclusive, Mode::Shared];
-    let first_late = modes.map(|mode| starts.iter().position(rivals(Side::Late, mode)));
-    let last_early = modes.map(|mode| starts.iter().rposition(rivals(Side::Early, mode)));
-    let mut grains: Vec<Vec<EventId>> = Vec::new();
-    for (at, block) in blocks.into_iter().enumerate() {
-        let is_swapped = match starts[at].0 {
+    let first_late = modes.map(|mode| blocks.iter().position(rivals(Side::Late, mode)));
+    let last_early = modes.map(|mode| blocks.iter().rposition(rivals(Side::Early, mode)));
+    for (at, block) in blocks.iter().enumerate() {
+        let is_swapped = match sides(block.first.0) {
             Side::Early => first_late[block.mode as usize].is_some_and(|late| late < at),
             _ => last_early[block.mode as usize].is_some_and(|early| early > at),
         };
         match grains.last_mut() {
-            _ if !is_swapped => {}
-            Some(grain) if grain.last() == block.events.first() => grain.extend(&block.events[1..]),
-            _ => grains.push(block.events),
+            _ if !is_swapped || block.rest.is_empty() => {}
+            Some(grain) if grain.last() == Some(&block.first) => grain.extend(&block.rest),
+            _ => grains.push([&[block.first], &block.rest[..]].concat()),
         }
     }
-    grains
 }
 
 /// The stretches of the run that these sorted grains cover, joined where they overlap.

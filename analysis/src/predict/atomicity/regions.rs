@@ -35,7 +35,7 @@ impl Regions {
             match state {
                 None if is_atomic => {
                     *state = Some((label, 1));
-                    let end = *index.thread_events(event.thread).last().unwrap_or(&id);
+                    let end = index.extent(event.thread).last.unwrap_or(id);
                     spans.push(Span { start: id, end });
                 }
                 Some((opener, depth)) if *opener == label && opens => *depth += 1,

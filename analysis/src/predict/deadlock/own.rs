@@ -8,14 +8,14 @@ use crate::{Analysis, EventId, Finding, Kind, Location, Mode, Op, Run};
 pub(super) fn find(analysis: &Analysis, harvest: &mut Harvest) {
     let (run, index) = (analysis.run(), analysis.index());
     for thread in run.threads() {
-        let Some((&request, before)) = index.thread_events(thread).split_last() else {
+        let Some(request) = index.extent(thread).last else {
             continue;
         };
         let Op::Request(lock, _) = run[request].op else {
             continue;
         };
         if run.is_lock_pinned(lock)
-            || !waits_for_itself(run, request, before)
+            || !waits_for_itself(run, request, index.split_thread(request).0)
             || !analysis.options().wants_object(|| run.lock_name(lock))
         {
             continue;

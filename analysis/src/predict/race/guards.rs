@@ -1,14 +1,18 @@
 //! Rules out the variables that one lock always protects, before any clock is needed.
 
+use crate::look_ahead::LookAhead;
 use crate::predict::locksets::{Lockset, Locksets};
 use crate::search::Index;
 use crate::{Access, LockId, Mode};
+
+/// In a deep nest only so many locks at each end are tried, to bound the cost.
+const EACH_END: usize = 2;
 
 #[derive(Clone)]
 enum Guards {
     Unused,
     /// The locks that have protected every access so far, and the last access that showed it.
-    Common(Vec<LockId>, (Lockset, bool)),
+    Common([Option<LockId>; 2 * EACH_END], (Lockset, bool)),
     None,
 }
 
@@ -17,7 +21,9 @@ enum Guards {
 pub(super) fn drop_protected(index: &Index, suspects: &mut [bool]) {
     let mut locksets = Locksets::new(index);
     let mut guards = vec![Guards::Unused; suspects.len()];
-    for (id, event) in index.run().iter().filter(|&(id, _)| index.is_contended(id)) {
+    let mut ahead = LookAhead::new(index.run());
+    for (id, event) in index.contended() {
+        ahead.at(id, |variable| matches!(guards[variable], Guards::None).into());
         let Some((variable, Access::Plain)) = event.op.access() else {
             locksets.step(index, id);
             continue;
@@ -33,14 +39,14 @@ pub(super) fn drop_protected(index: &Index, suspects: &mut [bool]) {
             Guards::None => continue,
             Guards::Common(_, last) if last.0 == held && (last.1 || !writes) => continue,
             Guards::Common(common, last) => {
-                common.retain(|&lock| locksets.bars(held, lock, mode));
+                *common = common.map(|lock| lock.filter(|&lock| locksets.bars(held, lock, mode)));
                 *last = (held, writes);
             }
             Guards::Unused => {
                 *state = Guards::Common(first_guards(&locksets, held, mode), (held, writes))
             }
         }
-        if matches!(state, Guards::Common(common, _) if common.is_empty()) {
+        if matches!(state, Guards::Common(common, _) if common.iter().all(Option::is_none)) {
             *state = Guards::None;
         }
     }
@@ -49,14 +55,12 @@ pub(super) fn drop_protected(index: &Index, suspects: &mut [bool]) {
     }
 }
 
-/// The held locks that bar `mode`. In a deep nest only both ends are tried, to bound the cost.
-fn first_guards(locksets: &Locksets, held: Lockset, mode: Mode) -> Vec<LockId> {
-    const EACH_END: usize = 2;
+/// The held locks that bar `mode`, at both ends of the nest.
+fn first_guards(locksets: &Locksets, held: Lockset, mode: Mode) -> [Option<LockId>; 2 * EACH_END] {
     let barring = locksets.holds(held).filter(|&(_, how)| how.excludes(mode));
-    let mut locks: Vec<_> = barring.map(|(lock, _)| lock).collect();
-    if locks.len() > 2 * EACH_END {
-        locks.drain(EACH_END..locks.len() - EACH_END);
-        locks.shrink_to_fit();
+    let mut locks = [None; _];
+    for (count, (lock, _)) in barring.enumerate() {
+        locks[count.min(EACH_END + count % EACH_END)] = Some(lock);
     }
     locks
 }

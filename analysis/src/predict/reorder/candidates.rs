@@ -1,6 +1,7 @@
 //! The pairs that are worth a search.
 
 use super::settle::Pair;
+use crate::look_ahead::LookAhead;
 use crate::predict::precedence::Precedence;
 use crate::{Access, Analysis, EventId, Mode, Op};
 
@@ -12,13 +13,15 @@ pub(super) fn candidates(analysis: &Analysis) -> Vec<Pair> {
         .locks()
         .map(|id| analysis.options().wants_object(|| run.lock_name(id)))
         .collect();
-    let mut last_write = vec![None; variables.len()];
+    let mut last_write = vec![None::<EventId>; variables.len()];
     // For each lock, the last exclusive acquire and each thread's last shared one since.
     let mut last_acquires = vec![(None, Vec::new()); locks.len()];
     // For each lock, the place of a pair whose later section is still open.
     let mut open_pairs: Vec<Option<usize>> = vec![None; locks.len()];
     let mut pairs: Vec<Pair> = Vec::new();
+    let mut ahead = LookAhead::new(run);
     Precedence::walk(index, |order, later| {
+        ahead.at(later, |variable| last_write[variable].map_or(0, |write| run[write].thread.0));
         let event = run[later];
         let mut consider = |earlier: EventId| {
             if !order.precedes(earlier, event.thread) {

@@ -5,10 +5,12 @@ mod flags;
 mod objects;
 mod threads;
 
+use std::sync::OnceLock;
+
 use edges::HardEdges;
 use flags::{CONTENDED, HARD_IN, HARD_OUT, LAST_ACROSS, READ_ACROSS, READS_ACROSS};
 use objects::{Objects, object_number};
-use threads::Threads;
+use threads::{Extent, Threads};
 
 use crate::parallel::both;
 use crate::{Event, EventId, LockId, Mode, Op, Run, ThreadId, VariableId};
@@ -30,15 +32,18 @@ impl Section {
 
 pub(crate) struct Index {
     run: Run,
-    threads: Threads,
+    extents: Vec<Extent>,
     objects: Objects,
     hard: HardEdges,
+    /// These take 12 bytes an event, which a report does without while it needs most memory.
+    threads: OnceLock<Threads>,
+    slots: OnceLock<Vec<u32>>,
 }
 
 impl Index {
     pub(crate) fn new(run: &Run) -> Self {
-        let ((threads, mut edges), (mut objects, more_edges)) =
-            both(run.len(), || Threads::new(run), || Objects::new(run));
+        let ((extents, mut edges), (mut objects, more_edges)) =
+            both(run.len(), || threads::survey(run), || Objects::new(run));
         edges.extend(more_edges);
         edges.retain(|&(from, to)| run[from].thread != run[to].thread);
         for &(from, to) in &edges {
@@ -47,9 +52,11 @@ impl Index {
         }
         Self {
             run: run.clone(),
-            threads,
+            extents,
             objects,
             hard: HardEdges::new(edges),
+            threads: OnceLock::new(),
+            slots: OnceLock::new(),
         }
     }
 
@@ -153,15 +160,36 @@ impl Index {
             .filter(|section| section.acquire == event)
     }
 
+    pub(crate) fn extent(&self, thread: ThreadId) -> Extent {
+        self.extents[thread.index()]
+    }
+
+    #[inline]
+    fn threads(&self) -> &Threads {
+        (self.threads).get_or_init(|| Threads::new(&self.run, &self.extents))
+    }
+
+    #[inline]
+    fn slots(&self) -> &[u32] {
+        self.slots.get_or_init(|| self.objects.slots(&self.run))
+    }
+
+    /// Builds side by side what a search would otherwise build in turn.
+    pub(crate) fn prepare_searches(&self) {
+        if self.slots.get().is_none() {
+            both(self.run.len(), || self.threads(), || self.slots());
+        }
+    }
+
     #[inline]
     pub(crate) fn thread_events(&self, thread: ThreadId) -> &[EventId] {
-        self.threads.events.get(thread.index())
+        self.threads().events.get(thread.index())
     }
 
     /// How many events of its thread come before this one.
     #[inline]
     pub(crate) fn rank(&self, event: EventId) -> usize {
-        self.threads.ranks[event.index()] as usize
+        self.threads().ranks[event.index()] as usize
     }
 
     /// The events of its thread before this one, and from this one on.
@@ -186,7 +214,7 @@ impl Index {
     pub(crate) fn place(&self, event: EventId) -> (usize, usize) {
         (
             self.object(event),
-            self.objects.slots[event.index()] as usize,
+            self.slots()[event.index()] as usize,
         )
     }
 

@@ -5,6 +5,7 @@
 
 use super::edges::Edge;
 use super::flags::{CONTENDED, LAST_ACROSS, READ_ACROSS, READS_ACROSS};
+use crate::look_ahead::LookAhead;
 use crate::search::lists::Lists;
 use crate::{Event, EventId, Op, Run, ThreadId};
 
@@ -13,8 +14,6 @@ pub(super) struct Objects {
     /// A read's write, an acquire's release, or the acquire of a release or a refusal; as an
     /// event number, with 0 for none.
     pub(super) links: Vec<u32>,
-    /// Each contended event's place in its object's list.
-    pub(super) slots: Vec<u32>,
     pub(super) events: Lists<EventId>,
 }
 
@@ -57,7 +56,9 @@ fn survey(run: &Run) -> Vec<Usage> {
             ..Usage::default()
         })
         .collect();
-    for event in run.events() {
+    let mut ahead = LookAhead::new(run);
+    for (id, event) in run.iter() {
+        ahead.at(id, |variable| usages[variable].events);
         if let Some(object) = object_number(run, event.op) {
             let usage = &mut usages[object];
             usage.several_users |= (usage.events > 0) & (usage.thread != event.thread.0);
@@ -85,12 +86,16 @@ impl Objects {
         let mut objects = Self {
             flags: vec![0; run.len()],
             links: vec![0; run.len()],
-            slots: vec![0; run.len()],
             events: Lists::with_room(room, EventId(0)),
         };
         let mut edges = Vec::new();
         let mut open: Vec<_> = run.locks().map(|_| Vec::new()).collect();
+        let mut ahead = LookAhead::new(run);
         for (id, event) in run.iter() {
+            ahead.at(id, |variable| {
+                let latest = usages[variable].latest.saturating_sub(1) as usize;
+                u32::from(objects.flags[latest]) ^ objects.events.next_place(variable).map_or(0, |it| it.0)
+            });
             let Some(object) = object_number(run, event.op) else {
                 continue;
             };
@@ -107,13 +112,25 @@ impl Objects {
                     Some(_) => continue,
                 }
                 objects.flags[id.index()] |= CONTENDED;
-                objects.slots[id.index()] = objects.events.push(object, id);
+                objects.events.push(object, id);
             } else if usages[object].pinned && !matches!(event.op, Op::Request(..)) {
                 let before = std::mem::replace(&mut usages[object].latest, id.0 + 1);
                 edges.extend(before.checked_sub(1).map(|before| (EventId(before), id)));
             }
         }
         (objects, edges)
+    }
+
+    /// Each contended event's place in its object's list.
+    pub(super) fn slots(&self, run: &Run) -> Vec<u32> {
+        let (mut counts, mut ahead) = (vec![0; self.events.len()], LookAhead::new(run));
+        let slot = |((id, event), flags): ((EventId, &Event), &u8)| {
+            ahead.at(id, |variable| counts[variable]);
+            let count = &mut counts[object_number(run, event.op).filter(|_| flags & CONTENDED != 0)?];
+            Some(std::mem::replace(count, *count + 1))
+        };
+        let slots = run.iter().zip(&self.flags).map(slot);
+        slots.map(Option::unwrap_or_default).collect()
     }
 
     #[inline]

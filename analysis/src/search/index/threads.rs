@@ -4,7 +4,51 @@ use foldhash::HashMap;
 
 use super::edges::Edge;
 use crate::search::lists::Lists;
-use crate::{EventId, MessageId, Op, Run, ThreadId};
+use crate::{EventId, MessageId, Op, Run};
+
+/// What is known of a thread without a list of its events.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extent {
+    pub(crate) events: u32,
+    pub(crate) first: Option<EventId>,
+    pub(crate) last: Option<EventId>,
+}
+
+/// Each thread's extent, and the edges that forks, joins and messages make.
+pub(super) fn survey(run: &Run) -> (Vec<Extent>, Vec<Edge>) {
+    let mut extents = vec![Extent::default(); run.threads().len()];
+    let mut edges = Vec::new();
+    // By thread, the forks that its next event follows.
+    let mut forks = vec![Vec::new(); extents.len()];
+    // The latest send of each thread, which stands for its earlier ones.
+    let mut sends: HashMap<MessageId, Vec<EventId>> = HashMap::default();
+    for (id, event) in run.iter() {
+        let own_forks = &mut forks[event.thread.index()];
+        if !own_forks.is_empty() {
+            edges.extend(own_forks.drain(..).map(|fork| (fork, id)));
+        }
+        if event.op.access().is_none() && event.op.lock().is_none() {
+            match event.op {
+                Op::Fork(child) => forks[child.index()].push(id),
+                Op::Join(child) => edges.extend(extents[child.index()].last.map(|last| (last, id))),
+                Op::Send(message) => {
+                    let sends = sends.entry(message).or_default();
+                    sends.retain(|&send| run[send].thread != event.thread);
+                    sends.push(id);
+                }
+                Op::Recv(message) => {
+                    let sends = sends.get(&message).into_iter().flatten();
+                    edges.extend(sends.map(|&send| (send, id)));
+                }
+                _ => {}
+            }
+        }
+        let extent = &mut extents[event.thread.index()];
+        extent.first.get_or_insert(id);
+        (extent.events, extent.last) = (extent.events + 1, Some(id));
+    }
+    (extents, edges)
+}
 
 pub(super) struct Threads {
     /// Each event's place in its thread's list.
@@ -13,59 +57,13 @@ pub(super) struct Threads {
 }
 
 impl Threads {
-    /// Also returns the edges that forks, joins and messages make.
-    pub(super) fn new(run: &Run) -> (Self, Vec<Edge>) {
-        let mut lengths = vec![0; run.threads().len()];
-        let mut linking = Vec::new();
+    pub(super) fn new(run: &Run, extents: &[Extent]) -> Self {
+        let mut events = Lists::with_room(extents.iter().map(|it| it.events), EventId(0));
         let rank = |(id, event): (EventId, &crate::Event)| {
-            if matches!(
-                event.op,
-                Op::Fork(_) | Op::Join(_) | Op::Send(_) | Op::Recv(_)
-            ) {
-                linking.push(id);
-            }
-            lengths[event.thread.index()] += 1;
-            lengths[event.thread.index()] - 1
-        };
-        let ranks: Vec<u32> = run.iter().map(rank).collect();
-        let mut events = Lists::with_room(lengths, EventId(0));
-        for (id, event) in run.iter() {
             events.push(event.thread.index(), id);
-        }
-        let threads = Self { ranks, events };
-        let edges = threads.edges(run, linking);
-        (threads, edges)
-    }
-
-    fn edges(&self, run: &Run, linking: Vec<EventId>) -> Vec<Edge> {
-        let around = |thread: ThreadId, id| {
-            let events = self.events.get(thread.index());
-            events.split_at(events.partition_point(|&event| event < id))
+            events.get(event.thread.index()).len() as u32 - 1
         };
-        let mut edges = Vec::new();
-        // The latest send of each thread, which stands for its earlier ones.
-        let mut sends: HashMap<MessageId, Vec<EventId>> = HashMap::default();
-        for id in linking {
-            match run[id].op {
-                Op::Fork(child) => {
-                    edges.extend(around(child, id).1.first().map(|&next| (id, next)))
-                }
-                Op::Join(child) => edges.extend(around(child, id).0.last().map(|&last| (last, id))),
-                Op::Send(message) => {
-                    let sends = sends.entry(message).or_default();
-                    sends.retain(|&send| run[send].thread != run[id].thread);
-                    sends.push(id);
-                }
-                Op::Recv(message) => edges.extend(
-                    sends
-                        .get(&message)
-                        .into_iter()
-                        .flatten()
-                        .map(|&send| (send, id)),
-                ),
-                _ => {}
-            }
-        }
-        edges
+        let ranks = run.iter().map(rank).collect();
+        Self { ranks, events }
     }
 }

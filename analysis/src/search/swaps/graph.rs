@@ -3,6 +3,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::nodes::{Node, Nodes};
+use crate::look_ahead::LookAhead;
+use crate::run::RunBuilder;
 use crate::search::index::{Index, Section};
 use crate::{EventId, Mode, Op, ThreadId};
 
@@ -43,13 +45,49 @@ pub(super) enum Link {
     Precedes(EventId),
 }
 
+/// A link, with the index of the node that has it. No number reaches the top bit of its word, so
+/// those two bits tell the kind.
+#[derive(Clone, Copy)]
+pub(super) struct Placed([u32; 2]);
+
+impl Placed {
+    const TOP: u32 = 1 << 31;
+
+    fn new(node: Node, link: Link) -> Self {
+        Self(match link {
+            Link::Writes(block) => [node.at, block],
+            Link::Reads(block) => [node.at, block | Self::TOP],
+            Link::Follows(event) => [node.at | Self::TOP, event.0],
+            Link::Precedes(event) => [node.at | Self::TOP, event.0 | Self::TOP],
+        })
+    }
+
+    #[inline]
+    pub(super) fn at(self) -> u32 {
+        self.0[0] & !Self::TOP
+    }
+
+    #[inline(always)]
+    pub(super) fn link(self) -> Link {
+        let number = self.0[1] & !Self::TOP;
+        match self.0.map(|word| word >= Self::TOP) {
+            [false, false] => Link::Writes(number),
+            [false, true] => Link::Reads(number),
+            [true, false] => Link::Follows(EventId(number)),
+            [true, true] => Link::Precedes(EventId(number)),
+        }
+    }
+}
+
+const _: () = assert!(RunBuilder::MAX_EVENTS < Placed::TOP as usize);
+
 pub(crate) struct Graph<'a> {
     pub(super) index: &'a Index,
     pub(super) nodes: Nodes<'a>,
     pub(super) blocks: Vec<Block>,
     readers: Vec<Reader>,
-    /// By thread, each link with the node that has it, in order.
-    pub(super) links: Vec<Vec<(u32, Link)>>,
+    /// By thread, in order.
+    pub(super) links: Vec<Vec<Placed>>,
 }
 
 impl<'a> Graph<'a> {
@@ -69,9 +107,15 @@ impl<'a> Graph<'a> {
             last_releases: HashMap::default(),
             edges: index.hard_edges().to_vec(),
         };
-        index
-            .contended()
-            .for_each(|(id, event)| builder.add(id, event.op));
+        let mut ahead = LookAhead::new(index.run());
+        for (id, event) in index.contended() {
+            ahead.at(id, |variable| {
+                let Builder { graph, latest, .. } = &builder;
+                let block = graph.blocks.get(latest[variable].0 as usize);
+                block.map_or(0, |it| it.next) ^ u32::from(graph.nodes.can_split[variable])
+            });
+            builder.add(id, event.op);
+        }
         builder.finish()
     }
 
@@ -175,7 +219,7 @@ impl<'a> Builder<'a> {
     fn write(&mut self, object: usize, node: Node, mode: Mode) {
         let block = self.start_block(object, node, mode);
         self.latest[object].1 = node.at.max(self.latest[object].1);
-        self.graph.links[node.thread.index()].push((node.at, Link::Writes(block)));
+        self.graph.links[node.thread.index()].push(Placed::new(node, Link::Writes(block)));
     }
 
     fn read(&mut self, block: u32, node: Node) {
@@ -196,7 +240,7 @@ impl<'a> Builder<'a> {
         }
         let latest = &mut self.latest[*object as usize].1;
         *latest = node.at.max(*latest);
-        links[node.thread.index()].push((node.at, Link::Reads(block)));
+        links[node.thread.index()].push(Placed::new(node, Link::Reads(block)));
         let new = readers.len() as u32;
         // The first few stay at the head of the list, and the rest go in behind them.
         let (mut place, mut before, mut count) = (*first_reader, NONE, 0);
@@ -229,10 +273,10 @@ impl<'a> Builder<'a> {
         for &(from, to) in &edges {
             for (event, link) in [(from, Link::Precedes(to)), (to, Link::Follows(from))] {
                 let node = graph.nodes.of(event);
-                graph.links[node.thread.index()].push((node.at, link));
+                graph.links[node.thread.index()].push(Placed::new(node, link));
             }
         }
-        (graph.links.iter_mut()).for_each(|links| links.sort_by_key(|&(at, _)| at));
+        (graph.links.iter_mut()).for_each(|links| links.sort_by_key(|it| it.at()));
         graph
     }
 }

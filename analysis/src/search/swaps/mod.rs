@@ -184,15 +184,16 @@ impl<'a> SwapSearch<'a> {
                 true => (entry.replaced.limit.max(pivot), node.at + 1),
                 false => (entry.replaced.limit.min(pivot), node.at),
             };
-            let from = seek(links, *cursor, |link| link.0 < from);
-            *cursor = seek(links, from, |link| link.0 < to);
+            let from = seek(links, *cursor, |link| link.at() < from);
+            *cursor = seek(links, from, |link| link.at() < to);
             let moved = from.min(*cursor)..from.max(*cursor);
             self.steps += 1;
             self.suspects.append(&mut self.watches[node.thread.index()]);
+            self.rule.look_ahead(&links[moved.clone()]);
             // The furthest go first, as what they reach covers the most.
             let mut links = links[moved]
                 .iter()
-                .map(|&(at, link)| (Node { at, ..node }, link));
+                .map(|it| (Node { at: it.at(), ..node }, it.link()));
             match is_early {
                 true => links
                     .rev()

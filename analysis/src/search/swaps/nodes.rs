@@ -4,9 +4,10 @@
 //! If a cut splits one, nothing is swapped on that lock or on what it guards, so the rest of the
 //! section can be early too. Such a section is one node, and any other event is a node by itself.
 
+use crate::look_ahead::LookAhead;
 use crate::search::index::{Index, Section};
 use crate::seek::seek;
-use crate::{EventId, LockId, Mode, Op, ThreadId};
+use crate::{EventId, LockId, Mode, Op, Run, ThreadId};
 
 /// A longer section is left apart, since every cut through it would have to move its rest.
 const LONGEST: u32 = 1 << 12;
@@ -44,7 +45,9 @@ fn survey(index: &Index) -> (Vec<Option<Guards>>, Vec<bool>) {
     let mut guards: Vec<Option<Guards>> = vec![None; index.object_count()];
     let mut is_read = vec![false; guards.len()];
     let mut held: Vec<Vec<(LockId, Mode)>> = vec![Vec::new(); index.run().threads().len()];
+    let mut ahead = LookAhead::new(index.run());
     for (id, event) in index.contended() {
+        ahead.at(id, |variable| u32::from(guards[variable].is_some() ^ is_read[variable]));
         let (held, object) = (&mut held[event.thread.index()], index.object(id));
         if let Op::Release(lock, _) = event.op {
             let at = held.iter().rposition(|hold| hold.0 == lock);
@@ -68,12 +71,24 @@ fn survey(index: &Index) -> (Vec<Option<Guards>>, Vec<bool>) {
     (guards, is_read)
 }
 
+/// For each event, how far on its thread's next one is, or `u16::MAX` if that is further.
+fn strides(run: &Run) -> Vec<u16> {
+    let mut strides = vec![0; run.len()];
+    let mut next = vec![u32::MAX; run.threads().len()];
+    for (id, event) in run.iter().rev() {
+        let next = std::mem::replace(&mut next[event.thread.index()], id.0);
+        strides[id.index()] = (next - id.0).min(u16::MAX.into()) as u16;
+    }
+    strides
+}
+
 /// The events of the section after its acquire, if it is self-contained.
-fn contents<'a>(
-    index: &'a Index,
+fn contents(
+    index: &Index,
     section: Section,
     guards: &[Option<Guards>],
-) -> Option<&'a [EventId]> {
+    strides: &[u16],
+) -> Option<impl Iterator<Item = EventId>> {
     let release = section
         .release
         .filter(|end| end.0 - section.acquire.0 <= LONGEST)?;
@@ -81,16 +96,17 @@ fn contents<'a>(
     if index.hard_after(section.acquire).next().is_some() {
         return None;
     }
-    let rest = &index.split_thread(section.acquire).1[1..];
+    let next = move |event: &EventId| {
+        (*event != release).then(|| EventId(event.0 + u32::from(strides[event.index()])))
+    };
+    let events = std::iter::successors(next(&section.acquire), next);
     let is_guarded =
         |event| guards[index.object(event)].is_some_and(|it| it.contains(&Some(section.lock)));
-    let ends = |&event: &EventId| {
-        event == release
-            || index.has_hard_edge(event)
-            || index.is_contended(event) && !is_guarded(event)
+    let fits = |event| {
+        !index.has_hard_edge(event)
+            && (event == release || !index.is_contended(event) || is_guarded(event))
     };
-    let last = rest.iter().position(ends)?;
-    (rest[last] == release && !index.has_hard_edge(release)).then(|| &rest[..=last])
+    events.clone().all(fits).then_some(events)
 }
 
 impl<'a> Nodes<'a> {
@@ -103,24 +119,23 @@ impl<'a> Nodes<'a> {
             wholes,
             can_split,
         };
+        let (strides, mut ahead) = (strides(index.run()), LookAhead::new(index.run()));
         for (id, event) in index.contended() {
+            ahead.at(id, |variable| guards[variable].is_some().into());
             let Some(section) = index.opened_by(id) else {
                 continue;
             };
             let start = nodes.of(id).at;
             if start == id.0
-                && let Some(events) = contents(index, section, &guards)
+                && let Some(events) = contents(index, section, &guards, &strides)
+                && let Some(release) = section.release
             {
-                events
-                    .iter()
-                    .for_each(|it| nodes.offsets[it.index()] = (it.0 - start) as u16);
-                nodes.add_whole(
-                    Node {
-                        thread: event.thread,
-                        at: start,
-                    },
-                    events[events.len() - 1].0,
-                );
+                events.for_each(|it| nodes.offsets[it.index()] = (it.0 - start) as u16);
+                let node = Node {
+                    thread: event.thread,
+                    at: start,
+                };
+                nodes.add_whole(node, release.0);
             } else if section
                 .release
                 .is_some_and(|release| start == id.0 || nodes.of(release).at != start)

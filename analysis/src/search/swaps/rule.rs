@@ -1,9 +1,10 @@
 //! The `scattered` rule: a split block has no late rival before it, and no early one after it.
 
-use super::graph::{Graph, NONE};
+use super::graph::{Graph, Link, NONE, Placed};
 use super::nodes::Node;
 use super::trail::{Fact, Trail, early};
 use crate::Mode;
+use crate::look_ahead::MANY_VARIABLES;
 
 /// The blocks of one object among which some node has moved.
 #[derive(Clone, Copy)]
@@ -62,6 +63,22 @@ impl<'a> Rule<'a> {
     pub(super) fn reset(&mut self) {
         (self.touched.drain(..)).for_each(|object| self.spans[object as usize] = Span::EMPTY);
         self.suspects.iter_mut().for_each(Vec::clear);
+    }
+
+    /// Reads what following these links will need, so that the reads overlap.
+    #[inline]
+    pub(super) fn look_ahead(&self, links: &[Placed]) {
+        const FEW: usize = 4;
+        if self.spans.len() < MANY_VARIABLES || links.len() < FEW {
+            return;
+        }
+        let read = |all, placed: &Placed| match placed.link() {
+            Link::Reads(at) | Link::Writes(at) => {
+                all ^ self.spans[self.graph.blocks[at as usize].object as usize].first
+            }
+            _ => all,
+        };
+        std::hint::black_box(links.iter().fold(0, read));
     }
 
     /// Notes that a node of the block has moved across the pivot.
