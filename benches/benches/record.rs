@@ -10,15 +10,22 @@ use graintrace_protocol::{RECORDING, Recording};
 
 const TARGET: &str = "x86_64-unknown-linux-gnu";
 /// Each with the scale at which it runs for about a tenth of a second.
-const WORKLOADS: [(&str, u32); 4] = [
+const WORKLOADS: [(&str, u32); 10] = [
     ("counter", 20),
-    ("table", 10),
-    ("channels", 6),
-    ("rayon", 8),
+    ("table", 4),
+    ("readers", 5),
+    ("accounts", 10),
+    ("bounded", 10),
+    ("unbounded", 6),
+    ("pipeline", 3),
+    ("sums", 15),
+    ("matrix", 6),
+    ("sort", 8),
 ];
+/// The median of so many runs counts, since threads that happen not to meet are much quicker.
 const RUNS: usize = 3;
 /// How much longer the run is whose memory is compared.
-const LONGER: u32 = 8;
+const LONGER: u32 = 4;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -72,48 +79,46 @@ fn main() -> Result<()> {
     let sanitized = build(&mut nightly, "sanitized").map(program);
 
     println!(
-        "| program | uninstrumented | `record` | ThreadSanitizer | peak memory | in a run {LONGER} times as long |"
+        "| program | uninstrumented | `record` | idle hooks | ThreadSanitizer | peak memory | in a run {LONGER} times as long |"
     );
-    println!("|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|");
     for (name, scale) in WORKLOADS {
-        let best = |program: &Path| -> Result<Cost> {
-            let runs = (0..RUNS).map(|_| measure(program, name, scale, &package));
-            let runs = runs.collect::<Result<Vec<_>>>()?.into_iter();
-            Ok(runs
-                .min_by(|a, b| a.seconds.total_cmp(&b.seconds))
-                .ok_or("no run")?)
+        let median = |program: &Path, workspace| -> Result<Cost> {
+            let runs = (0..RUNS).map(|_| measure(program, name, scale, workspace));
+            let mut runs = runs.collect::<Result<Vec<_>>>()?;
+            runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+            Ok(runs[RUNS / 2])
         };
-        let (base, cost) = (best(&plain)?.seconds, best(&recorded)?);
-        let peer = sanitized
-            .as_ref()
-            .ok()
-            .and_then(|program| best(program).ok());
+        let base = median(&plain, None)?.seconds;
+        let ratio = |cost: Cost| format!("{:.1}x", cost.seconds / base);
+        let cost = median(&recorded, Some(&package))?;
+        let peer = (sanitized.as_ref().ok()).and_then(|program| median(program, None).ok());
         println!(
-            "| {name} | {:.0} ms | {:.1}x | {} | {} MiB | {} MiB |",
+            "| `{name}` | {:.0} ms | {} | {} | {} | {} MiB | {} MiB |",
             base * 1e3,
-            cost.seconds / base,
-            peer.map_or("did not run".into(), |it| format!(
-                "{:.1}x",
-                it.seconds / base
-            )),
+            ratio(cost),
+            ratio(median(&recorded, None)?),
+            peer.map_or("did not run".into(), ratio),
             cost.peak_kib >> 10,
-            measure(&recorded, name, scale * LONGER, &package)?.peak_kib >> 10,
+            measure(&recorded, name, scale * LONGER, Some(&package))?.peak_kib >> 10,
         );
     }
     Ok(())
 }
 
-/// One whole process. Each build heeds only the variable that is its own.
-fn measure(program: &Path, name: &str, scale: u32, package: &Path) -> Result<Cost> {
+/// One whole process, which records if it is given its workspace.
+fn measure(program: &Path, name: &str, scale: u32, workspace: Option<&Path>) -> Result<Cost> {
     let traces = tempfile::tempdir()?;
-    let recording = Recording {
-        folder: traces.path().into(),
-        name: name.into(),
-        workspace: package.into(),
-    };
     let mut command = Command::new(program);
     command.args([name, &scale.to_string()]);
-    command.env(RECORDING, serde_json::to_string(&recording)?);
+    if let Some(workspace) = workspace {
+        let recording = Recording {
+            folder: traces.path().into(),
+            name: name.into(),
+            workspace: workspace.into(),
+        };
+        command.env(RECORDING, serde_json::to_string(&recording)?);
+    }
     // Its std is not instrumented, so it would spend its time on false reports.
     command.env("TSAN_OPTIONS", "report_bugs=0");
     let start = Instant::now();

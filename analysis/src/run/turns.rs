@@ -26,5 +26,7 @@ fn long_turns(events: &[Event]) -> Vec<(u32, u32)> {
         *end += length;
         Some((*end - length, *end))
     });
-    bounds.filter(|(start, end)| end - start >= LONG_TURN).collect()
+    bounds
+        .filter(|(start, end)| end - start >= LONG_TURN)
+        .collect()
 }

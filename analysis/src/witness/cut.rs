@@ -151,7 +151,15 @@ mod tests {
 
     #[test]
     fn ranges_through_long_turns_list_each_side_in_order() {
-        let turns = [(0, 700), (1, 3), (0, 256), (1, 255), (2, 900), (0, 1), (1, 600)];
+        let turns = [
+            (0, 700),
+            (1, 3),
+            (0, 256),
+            (1, 255),
+            (2, 900),
+            (0, 1),
+            (1, 600),
+        ];
         let lines = turns.map(|(thread, length)| format!("T{thread}|w(x)\n").repeat(length));
         let run: Run = lines.concat().parse().unwrap();
         let places = [0, 1, 256, 257, 699, 700, 959, 1214, 1500, 2115, 2400, 2715];
@@ -168,9 +176,17 @@ mod tests {
                     rest: Side::Dropped,
                     crossings: [crossing].into(),
                 };
-                let on = |side| (run.iter().map(|(id, _)| id)).filter(|&id| cut.side(&run, id) == side).collect::<Vec<_>>();
+                let on = |side| {
+                    (run.iter().map(|(id, _)| id))
+                        .filter(|&id| cut.side(&run, id) == side)
+                        .collect::<Vec<_>>()
+                };
                 let listed: Vec<_> = cut.ranges(&run).into_iter().flat_map(events_of).collect();
-                assert_eq!(listed, [on(Side::Early), on(Side::Late)].concat(), "{cut:?}");
+                assert_eq!(
+                    listed,
+                    [on(Side::Early), on(Side::Late)].concat(),
+                    "{cut:?}"
+                );
             }
         }
     }

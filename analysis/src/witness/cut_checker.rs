@@ -35,7 +35,10 @@ struct SectionEnd {
 
 impl SectionEnd {
     fn step(self, run: &Run) -> Step {
-        let lock = run[EventId(self.at)].op.lock().map_or(0, |(lock, _)| lock.0);
+        let lock = run[EventId(self.at)]
+            .op
+            .lock()
+            .map_or(0, |(lock, _)| lock.0);
         let (sees, last_reader) = match self.other > self.at {
             true => (BLIND | WRITES, self.other),
             false => (self.other, 0),
@@ -68,7 +71,9 @@ fn shared_variables(run: &Run) -> Vec<bool> {
     let mut is_shared = vec![false; first_users.len()];
     let mut ahead = LookAhead::new(run);
     for (id, event) in run.iter() {
-        ahead.at(id, |variable| u32::from(first_users[variable].is_some() ^ is_shared[variable]));
+        ahead.at(id, |variable| {
+            u32::from(first_users[variable].is_some() ^ is_shared[variable])
+        });
         if let Some((variable, _)) = event.op.access() {
             let first = *first_users[variable.index()].get_or_insert(event.thread);
             is_shared[variable.index()] |= first != event.thread;

@@ -103,7 +103,9 @@ impl Facts {
         let mut locks = vec![LockSoFar::default(); run.locks().len()];
         let mut ahead = LookAhead::new(run);
         for (id, event) in run.iter() {
-            ahead.at(id, |variable| self.last_reader[(last_write[variable] as usize).saturating_sub(1)]);
+            ahead.at(id, |variable| {
+                self.last_reader[(last_write[variable] as usize).saturating_sub(1)]
+            });
             if let Some((variable, _)) = event.op.access() {
                 let write = &mut last_write[variable.index()];
                 if event.op.reads() && *write != 0 {

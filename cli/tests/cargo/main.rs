@@ -6,14 +6,17 @@ mod findings;
 mod manual;
 mod outside;
 mod processes;
+#[path = "../common/ran.rs"]
+mod ran;
 mod recording;
 mod reports;
 mod selection;
 mod tasks;
 
 use std::path::Path;
-use std::process::{Command, Output};
+use std::process::Command;
 
+use ran::Ran;
 use serde_json::Value;
 
 /// The command in the subject's folder. All tests share one cache and one target folder.
@@ -26,23 +29,6 @@ fn command(arguments: &[&str]) -> Command {
     command.env("CARGO_TARGET_DIR", shared.join("cargo-subject"));
     command.env("CARGO_TERM_COLOR", "never");
     command
-}
-
-#[derive(Debug)]
-struct Ran {
-    status: i32,
-    out: String,
-    err: String,
-}
-
-impl From<Output> for Ran {
-    fn from(output: Output) -> Self {
-        Self {
-            status: output.status.code().expect("no signal ends it"),
-            out: String::from_utf8(output.stdout).unwrap(),
-            err: String::from_utf8(output.stderr).unwrap(),
-        }
-    }
 }
 
 impl Ran {

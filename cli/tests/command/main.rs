@@ -8,11 +8,13 @@ mod files;
 mod hostile;
 mod machine_output;
 mod public;
+#[path = "../common/ran.rs"]
+mod ran;
 mod transcripts;
 
 use std::path::{Path, PathBuf};
-use std::process::Output;
 
+use ran::Ran;
 use serde_json::Value;
 use snapbox::cmd::Command;
 
@@ -32,27 +34,9 @@ fn graintrace(arguments: &[&str]) -> Command {
     graintrace_in(data(), arguments)
 }
 
-/// What a command did.
-#[derive(Debug, PartialEq)]
-struct Ran {
-    status: i32,
-    out: String,
-    err: String,
-}
-
 impl Ran {
     fn json(&self) -> Value {
         serde_json::from_str(&self.out).unwrap_or_else(|_| panic!("no JSON: {self:?}"))
-    }
-}
-
-impl From<Output> for Ran {
-    fn from(output: Output) -> Self {
-        Self {
-            status: output.status.code().expect("no signal ends it"),
-            out: String::from_utf8(output.stdout).unwrap(),
-            err: String::from_utf8(output.stderr).unwrap(),
-        }
     }
 }
 

@@ -204,7 +204,12 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
     /// The usual entries are told apart by a few comparisons. One `match` for all would be a jump
     /// table, which processors predict worse.
     #[inline(always)]
-    fn merge(&mut self, thread: ThreadNo, progress: &mut Progress<R>, entry: &Entry<R::Site>) -> bool {
+    fn merge(
+        &mut self,
+        thread: ThreadNo,
+        progress: &mut Progress<R>,
+        entry: &Entry<R::Site>,
+    ) -> bool {
         match *entry {
             Entry::Event {
                 action,
@@ -212,7 +217,8 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
                 site,
             } => {
                 let object = self.objects.recent(ObjectId(operand));
-                let Some((op, object)) = object.and_then(|it| Some((it.usual_op(action)?, it))) else {
+                let Some((op, object)) = object.and_then(|it| Some((it.usual_op(action)?, it)))
+                else {
                     return self.merge_rarer(thread, progress, entry);
                 };
                 object.advance(&mut self.runnable);
@@ -231,7 +237,12 @@ impl<R: Resolver, S: Sink> Merger<R, S> {
     /// An entry may be seen before the message that was sent ahead of it, with a name or a new
     /// thread. That has arrived by the next round, so the thread waits without falling asleep.
     #[inline(never)]
-    fn merge_rarer(&mut self, thread: ThreadNo, progress: &mut Progress<R>, entry: &Entry<R::Site>) -> bool {
+    fn merge_rarer(
+        &mut self,
+        thread: ThreadNo,
+        progress: &mut Progress<R>,
+        entry: &Entry<R::Site>,
+    ) -> bool {
         match *entry {
             Entry::Event {
                 action: action @ Action::Request(_),

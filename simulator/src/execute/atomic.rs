@@ -1,5 +1,6 @@
 //! Atomic operations.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use graintrace_engine::memory::{At, Outcome};
@@ -88,21 +89,12 @@ fn plan(simulator: &mut Simulator, request: &Request, found: u64) -> Result<Plan
     let object = loop {
         match primitive {
             Primitive::Unordered => return Ok(Plan::Perform),
-            // The new thread has the only other handle, and has not begun.
-            Primitive::Detach
-                if simulator.thread().has_just_spawned
-                    && simulator.objects.at(request.word.address).is_none()
-                    && found == 2 =>
-            {
-                return Ok(Plan::Perform);
+            Primitive::Scope | Primitive::Detach => {
+                match scope::plan(simulator, request, primitive, found) {
+                    ControlFlow::Break(plan) => return Ok(plan),
+                    ControlFlow::Continue(ordinary) => primitive = ordinary,
+                }
             }
-            // The one byte is the flag that says whether a thread has panicked.
-            Primitive::Scope if request.word.size == 1 || !simulator.models(StandIn::Scope) => {
-                primitive = Primitive::Internal;
-            }
-            Primitive::Scope if scope::plan(simulator, request) => return Ok(Plan::JoinScope),
-            Primitive::Scope => primitive = Primitive::Bookkeeping,
-            Primitive::Detach => primitive = Primitive::Library,
             Primitive::Bookkeeping if is_relaxed_load => return Ok(Plan::Done(found)),
             Primitive::Lock(family, step) if simulator.models(StandIn::Lock(family)) => {
                 return lock::plan(simulator, request, found, family, step, site);
@@ -127,7 +119,7 @@ fn plan(simulator: &mut Simulator, request: &Request, found: u64) -> Result<Plan
         }
     };
     if primitive == Primitive::Bookkeeping {
-        return keep_books(simulator, request, object, site);
+        return keep_books(simulator, request, object, site).map(Plan::Done);
     }
     let kind = match request.operation {
         Operation::Load => Kind::Load,
@@ -241,13 +233,14 @@ fn points_to_freed(value: u64) -> bool {
     Offset::of(value as usize & ADDRESS_BITS).is_some_and(Offset::is_freed)
 }
 
-/// Performs an operation at once, with no step. It orders threads all the same.
+/// Performs an operation at once, with no step, and returns the value that it found. It orders
+/// threads all the same.
 fn keep_books(
     simulator: &mut Simulator,
     request: &Request,
     object: ObjectId,
     site: Site,
-) -> Result<Plan, Stop> {
+) -> Result<u64, Stop> {
     let &Request {
         word,
         operation,
@@ -271,9 +264,9 @@ fn keep_books(
     }
     if simulator.thread().in_allocator.is_some() {
         word.write(outcome.latest);
-        return Ok(Plan::Done(outcome.value));
+        return Ok(outcome.value);
     }
-    settle(simulator, request, outcome).map(Plan::Done)
+    settle(simulator, request, outcome)
 }
 
 /// For an access to the newest store that is no step of its own.

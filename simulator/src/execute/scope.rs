@@ -7,18 +7,42 @@
 //! A scope does not wait for its threads' thread-locals to be dropped, and a join does. If a thread
 //! has any, the search starts again with scopes left as they are.
 
-use super::request::Request;
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::request::{Plan, Request};
 use super::thread;
 use crate::machine::atomic::{Operation, Update};
 use crate::machine::layout::Slot;
+use crate::source::Primitive;
 use crate::state::{Destructor, Ending, Simulator, StandIn, Stop, with};
 
-/// Returns whether the operation is a look at the count, which [`join_threads`] must precede.
-pub fn plan(simulator: &mut Simulator, request: &Request) -> bool {
-    if let Operation::Update(Update::Add, _) = request.operation {
-        simulator.thread().next_scope = Some(request.word.address);
+/// What to do about an operation on the count of a scope or of a thread's handle, or else what to
+/// take it for.
+pub fn plan(
+    simulator: &mut Simulator,
+    request: &Request,
+    primitive: Primitive,
+    found: u64,
+) -> ControlFlow<Plan, Primitive> {
+    let address = request.word.address;
+    if primitive == Primitive::Detach {
+        // The new thread has the only other handle, and has not begun.
+        let is_alone = simulator.thread().has_just_spawned && found == 2;
+        return match is_alone && simulator.objects.at(address).is_none() {
+            true => Break(Plan::Perform),
+            false => Continue(Primitive::Library),
+        };
     }
-    request.operation == Operation::Load
+    // The one byte is the flag that says whether a thread has panicked.
+    if request.word.size == 1 || !simulator.models(StandIn::Scope) {
+        return Continue(Primitive::Internal);
+    }
+    match request.operation {
+        Operation::Load => return Break(Plan::JoinScope),
+        Operation::Update(Update::Add, _) => simulator.thread().next_scope = Some(address),
+        _ => {}
+    }
+    Continue(Primitive::Bookkeeping)
 }
 
 /// The running thread has spawned the one in `child`.

@@ -30,7 +30,7 @@ extern "C" fn spin_loop(caller: Caller) {
         false => std::hint::spin_loop(),
     }
 }
-hook!("graintrace_spin_loop", 0, spin_loop; recorded: record::contention::spin_loop);
+hook!("graintrace_spin_loop", 0, spin_loop);
 
 macro_rules! sizes {
     ($prefix:literal: $($size:literal)*) => {$(

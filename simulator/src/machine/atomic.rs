@@ -119,9 +119,15 @@ impl Word {
         by_size!(self, |atomic| {
             let change = |old: _| self.written(operation, u64::from(old)).map(|new| new as _);
             let (Ok(old) | Err(old)) = match operation {
-                Operation::Store(new) | Operation::Update(Update::Swap, new) => Ok(atomic.swap(new as _, SeqCst)),
+                Operation::Store(new) | Operation::Update(Update::Swap, new) => {
+                    Ok(atomic.swap(new as _, SeqCst))
+                }
                 Operation::Update(Update::Add, value) => Ok(atomic.fetch_add(value as _, SeqCst)),
                 Operation::Update(Update::Sub, value) => Ok(atomic.fetch_sub(value as _, SeqCst)),
+                Operation::Load => Ok(atomic.load(SeqCst)),
+                Operation::Exchange { expected, new, .. } => {
+                    atomic.compare_exchange(expected as _, new as _, SeqCst, SeqCst)
+                }
                 _ => atomic.try_update(SeqCst, SeqCst, change),
             };
             old.into()

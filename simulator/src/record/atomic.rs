@@ -14,7 +14,7 @@ use super::shadow::Leaf;
 use super::thread::{self, Thread};
 use super::{contention, lock, regions};
 use crate::machine::atomic::{Operation, Update, Word};
-use crate::source::{Caller, LockStep, Primitive};
+use crate::source::{Caller, Primitive};
 
 /// An operation that has been made.
 pub struct Change {
@@ -37,7 +37,8 @@ pub fn perform(word: Word, operation: Operation, order: Ordering, caller: Caller
     let found = thread::with(
         #[inline(always)]
         |thread| {
-            let primitive = known.unwrap_or_else(|| names::classify(&mut thread.primitives, caller));
+            let primitive =
+                known.unwrap_or_else(|| names::classify(&mut thread.primitives, caller));
             if orders_nothing(primitive, operation, order) || lock::spins(thread, word, operation) {
                 return None;
             }
@@ -94,8 +95,9 @@ fn record(thread: &mut Thread, mut guard: Guard, change: &Change, caller: Caller
     if guard.words[index].family.is_some() {
         declare(thread, &mut guard, index, site);
         lock::step(thread, &mut guard.words[index], change);
-        if matches!(primitive, Primitive::Lock(_, LockStep::Acquire { .. })) && written.is_none() {
-            contention::back_off(thread, guard, index);
+        if lock::gives_way(thread, &mut guard.words[index]) {
+            drop(guard);
+            std::thread::sleep(contention::PAUSE);
         }
         return;
     }

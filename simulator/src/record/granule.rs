@@ -88,6 +88,8 @@ pub struct SyncWord {
     pub holders: SmallVec<[(ThreadNo, Mode); 2]>,
     /// A lock's operations keep their order once it has done what sections cannot.
     pub is_pinned: bool,
+    /// A lock's version when a thread last gave way on it.
+    pub last_pause: u64,
 }
 
 impl Granule {

@@ -5,6 +5,7 @@
 //! when its guard is sent or downgraded, is pinned: all its operations keep their order.
 
 use std::num::NonZeroUsize;
+use std::time::Instant;
 
 use graintrace_analysis::{Mode, Wait};
 use graintrace_recorder::Action;
@@ -53,7 +54,8 @@ fn held(family: LockFamily, word: u64) -> Held {
 /// The kind of lock that a word is whose first operation this is.
 #[inline(never)]
 pub fn family(thread: &mut Thread, change: &Change, caller: Caller) -> Option<LockFamily> {
-    let Primitive::Lock(family, LockStep::Acquire { .. } | LockStep::TryAcquire { .. }) = change.primitive
+    let Primitive::Lock(family, LockStep::Acquire { .. } | LockStep::TryAcquire { .. }) =
+        change.primitive
     else {
         return None;
     };
@@ -68,7 +70,10 @@ pub fn family(thread: &mut Thread, change: &Change, caller: Caller) -> Option<Lo
 /// its granule.
 #[inline(always)]
 pub fn spins(thread: &Thread, word: Word, operation: Operation) -> bool {
-    operation == Operation::Load && thread.wanted.is_some_and(|it| it.mutex == Some(word.address))
+    operation == Operation::Load
+        && thread
+            .wanted
+            .is_some_and(|it| it.mutex == Some(word.address))
 }
 
 #[inline(always)]
@@ -76,6 +81,18 @@ pub fn step(thread: &mut Thread, lock: &mut SyncWord, change: &Change) {
     if lock.is_pinned || follow(thread, lock, change).is_none() {
         pass_pinned(thread, lock, change.site);
     }
+}
+
+/// Whether the thread should now leave the lock to the others for a while.
+#[inline(always)]
+pub fn gives_way(thread: &mut Thread, lock: &mut SyncWord) -> bool {
+    let is_outside = !thread.stamp.is_locked() && thread.hands_over.is_none();
+    is_outside
+        && (lock.object).is_some_and(|it| {
+            thread
+                .contention
+                .gives_way(it.id, it.version, &mut lock.last_pause)
+        })
 }
 
 /// `None` if sections cannot express the change.
@@ -139,9 +156,15 @@ fn wait_or_give_up(
     change: &Change,
 ) -> Option<()> {
     let (object, site) = (lock.object.as_mut()?, change.site);
-    let is_mutex = matches!(lock.family?, LockFamily::StdMutex | LockFamily::ParkingLotMutex);
+    let is_mutex = matches!(
+        lock.family?,
+        LockFamily::StdMutex | LockFamily::ParkingLotMutex
+    );
     let is_wanted = thread.wanted.is_some_and(|it| it.lock == object.id);
     let is_holder = (lock.holders.iter()).any(|&(it, _)| it == thread.log.thread());
+    if is_wanted && change.operation != Operation::Load {
+        (thread.contention).meet(object.id, object.version, Instant::now);
+    }
     match step {
         LockStep::Acquire { shared } => {
             let mode = if shared {
@@ -185,6 +208,9 @@ fn acquire(
         None if is_blocking => (Wait::Blocking, site),
         None => (Wait::Try, site),
     };
+    if object.logged_by != thread.log.thread() {
+        (thread.contention).meet(object.id, object.version, Instant::now);
+    }
     lock.holders.push((thread.log.thread(), mode));
     thread.event_on(object, Action::Acquire(mode, wait), site);
     thread.count_section(true);
@@ -195,7 +221,11 @@ fn acquire(
 fn release(thread: &mut Thread, lock: &mut SyncWord, mode: Mode, site: Site) -> Option<()> {
     let own = (thread.log.thread(), mode);
     let index = lock.holders.iter().position(|&holder| holder == own)?;
-    lock.holders.swap_remove(index);
+    let last = lock.holders.pop()?;
+    lock.holders
+        .get_mut(index)
+        .into_iter()
+        .for_each(|place| *place = last);
     thread.event_on(lock.object.as_mut()?, Action::Release(mode), site);
     thread.count_section(false);
     Some(())
@@ -242,7 +272,10 @@ pub fn receive(thread: &mut Thread, address: usize, site: Site) -> Option<()> {
 
 /// The thread is about to sleep. If it never wakes, the trace ends with what it waits for.
 pub fn block(thread: &mut Thread) {
-    if let Some(Wanted { lock, mode, site, .. }) = thread.wanted {
+    if let Some(Wanted {
+        lock, mode, site, ..
+    }) = thread.wanted
+    {
         (thread.log).event(Action::Request(mode), lock.0, site.0.into());
     }
 }

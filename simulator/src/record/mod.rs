@@ -13,7 +13,7 @@
 mod access;
 pub mod atomic;
 mod clock;
-pub mod contention;
+mod contention;
 pub mod crash;
 mod granule;
 pub mod heap;

@@ -62,7 +62,10 @@ pub fn take(clock: &Clock) -> Option<Vacancy> {
 pub fn assign(vacancy: Vacancy, thread: ThreadNo) {
     let slot = usize::from(vacancy.slot.0);
     locked(&OWNERS[slot]).push((vacancy.epoch, thread));
-    LAST_OWNERS[slot].store(u64::from(vacancy.epoch) << 32 | u64::from(thread.0), Release);
+    LAST_OWNERS[slot].store(
+        u64::from(vacancy.epoch) << 32 | u64::from(thread.0),
+        Release,
+    );
 }
 
 pub fn give_back(vacancy: Vacancy) {

@@ -14,6 +14,7 @@ use graintrace_recorder::{Action, ObjectId, Origin, ThreadNo};
 
 use super::access::{Access, EPOCHS, Site, Slot};
 use super::clock::Clock;
+use super::contention::Contention;
 use super::names::Name;
 use super::slots::{self, Vacancy};
 use super::state::{self, Log};
@@ -128,7 +129,7 @@ pub struct Object {
     pub id: ObjectId,
     /// How many events it has had.
     pub version: u64,
-    logged_by: ThreadNo,
+    pub logged_by: ThreadNo,
 }
 
 /// A blocking acquire that has found its lock taken.
@@ -159,6 +160,7 @@ pub struct Thread {
     /// How many sections it has open.
     sections: u32,
     pub wanted: Option<Wanted>,
+    pub contention: Contention,
     /// The address of a parking_lot mutex that it has released and may be about to hand over.
     pub hands_over: Option<NonZeroUsize>,
     /// The parking_lot lock whose readers it waits to leave.
@@ -189,6 +191,7 @@ impl Thread {
             has_sections: HashMap::default(),
             sections: 0,
             wanted: None,
+            contention: Contention::default(),
             hands_over: None,
             drains: None,
             spare: Vec::new(),

@@ -37,7 +37,9 @@ fn want(index: &Index, locksets: &Locksets, event: EventId) -> Option<Want> {
         Op::Acquire(_, Mode::Exclusive, Wait::Blocking) => index.is_contended(event),
         // A nested read opens no section, but it does queue behind a writer.
         Op::Acquire(_, Mode::Shared, Wait::Blocking) => true,
-        Op::Request(..) => index.extent(index.run()[event].thread).last == Some(event) && !is_reentry(),
+        Op::Request(..) => {
+            index.extent(index.run()[event].thread).last == Some(event) && !is_reentry()
+        }
         _ => false,
     };
     (can_block && !index.lock_events(lock).is_empty()).then_some(Want { lock, mode, held })

@@ -23,7 +23,9 @@ pub(super) fn drop_protected(index: &Index, suspects: &mut [bool]) {
     let mut guards = vec![Guards::Unused; suspects.len()];
     let mut ahead = LookAhead::new(index.run());
     for (id, event) in index.contended() {
-        ahead.at(id, |variable| matches!(guards[variable], Guards::None).into());
+        ahead.at(id, |variable| {
+            matches!(guards[variable], Guards::None).into()
+        });
         let Some((variable, Access::Plain)) = event.op.access() else {
             locksets.step(index, id);
             continue;

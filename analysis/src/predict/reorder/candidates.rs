@@ -21,7 +21,9 @@ pub(super) fn candidates(analysis: &Analysis) -> Vec<Pair> {
     let mut pairs: Vec<Pair> = Vec::new();
     let mut ahead = LookAhead::new(run);
     Precedence::walk(index, |order, later| {
-        ahead.at(later, |variable| last_write[variable].map_or(0, |write| run[write].thread.0));
+        ahead.at(later, |variable| {
+            last_write[variable].map_or(0, |write| run[write].thread.0)
+        });
         let event = run[later];
         let mut consider = |earlier: EventId| {
             if !order.precedes(earlier, event.thread) {

@@ -212,10 +212,7 @@ impl Index {
     /// The object of a contended event, and the event's place in that object's list.
     #[inline]
     pub(crate) fn place(&self, event: EventId) -> (usize, usize) {
-        (
-            self.object(event),
-            self.slots()[event.index()] as usize,
-        )
+        (self.object(event), self.slots()[event.index()] as usize)
     }
 
     #[inline]

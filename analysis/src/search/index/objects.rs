@@ -94,7 +94,8 @@ impl Objects {
         for (id, event) in run.iter() {
             ahead.at(id, |variable| {
                 let latest = usages[variable].latest.saturating_sub(1) as usize;
-                u32::from(objects.flags[latest]) ^ objects.events.next_place(variable).map_or(0, |it| it.0)
+                u32::from(objects.flags[latest])
+                    ^ objects.events.next_place(variable).map_or(0, |it| it.0)
             });
             let Some(object) = object_number(run, event.op) else {
                 continue;
@@ -126,7 +127,8 @@ impl Objects {
         let (mut counts, mut ahead) = (vec![0; self.events.len()], LookAhead::new(run));
         let slot = |((id, event), flags): ((EventId, &Event), &u8)| {
             ahead.at(id, |variable| counts[variable]);
-            let count = &mut counts[object_number(run, event.op).filter(|_| flags & CONTENDED != 0)?];
+            let count =
+                &mut counts[object_number(run, event.op).filter(|_| flags & CONTENDED != 0)?];
             Some(std::mem::replace(count, *count + 1))
         };
         let slots = run.iter().zip(&self.flags).map(slot);

@@ -191,9 +191,15 @@ impl<'a> SwapSearch<'a> {
             self.suspects.append(&mut self.watches[node.thread.index()]);
             self.rule.look_ahead(&links[moved.clone()]);
             // The furthest go first, as what they reach covers the most.
-            let mut links = links[moved]
-                .iter()
-                .map(|it| (Node { at: it.at(), ..node }, it.link()));
+            let mut links = links[moved].iter().map(|it| {
+                (
+                    Node {
+                        at: it.at(),
+                        ..node
+                    },
+                    it.link(),
+                )
+            });
             match is_early {
                 true => links
                     .rev()

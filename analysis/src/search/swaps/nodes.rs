@@ -47,7 +47,9 @@ fn survey(index: &Index) -> (Vec<Option<Guards>>, Vec<bool>) {
     let mut held: Vec<Vec<(LockId, Mode)>> = vec![Vec::new(); index.run().threads().len()];
     let mut ahead = LookAhead::new(index.run());
     for (id, event) in index.contended() {
-        ahead.at(id, |variable| u32::from(guards[variable].is_some() ^ is_read[variable]));
+        ahead.at(id, |variable| {
+            u32::from(guards[variable].is_some() ^ is_read[variable])
+        });
         let (held, object) = (&mut held[event.thread.index()], index.object(id));
         if let Op::Release(lock, _) = event.op {
             let at = held.iter().rposition(|hold| hold.0 == lock);

@@ -23,10 +23,10 @@ pub struct Filter {
     /// Ignored tests too
     #[arg(long)]
     include_ignored: bool,
-    /// List the tests, and explore none
+    /// List the tests, and run none
     #[arg(long)]
     pub list: bool,
-    /// Show what the first execution of each passing test printed
+    /// Show what each passing test printed, in its first run
     #[arg(long, aliases = ["nocapture", "no-capture"])]
     pub show_output: bool,
     #[arg(long, hide = true)]

@@ -147,7 +147,12 @@ fn discard_if_stale(folder: &Path, wrapper: &Wrapper) -> Result<()> {
     fs::create_dir_all(folder).cannot("create", folder)?;
     let _lock = cache::lock(&folder.join("instrumentation.lock"))?;
     let link = instrument::link(&wrapper.library);
-    let current = fingerprint((&wrapper.preload, instrument::OVERRIDDEN, instrument::OPTIMISED, link));
+    let current = fingerprint((
+        &wrapper.preload,
+        instrument::OVERRIDDEN,
+        instrument::OPTIMISED,
+        link,
+    ));
     let stamp = folder.join("instrumentation");
     if !fs::read_to_string(&stamp).is_ok_and(|previous| previous == current) {
         cache::remove(&folder.join(TARGET))?;
