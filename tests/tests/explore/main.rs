@@ -5,6 +5,7 @@ mod check;
 mod failures;
 mod generated;
 mod loom;
+mod manual;
 mod panics;
 mod primitives;
 mod replay;
