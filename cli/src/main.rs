@@ -1,5 +1,7 @@
 //! The `graintrace` command.
 
+#[cfg(simulator)]
+mod allocator;
 mod convert;
 mod equivalent;
 mod failure;
@@ -67,18 +69,9 @@ enum Command {
     },
 }
 
-/// glibc raises this threshold as large blocks are freed. Tables that grow afterwards then leave
-/// their earlier copies behind, a tenth of a long run's memory.
-fn map_large_blocks() {
-    #[cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
-    // SAFETY: it only sets a parameter, while there is one thread.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-    }
-}
-
 fn main() -> ExitCode {
-    map_large_blocks();
+    #[cfg(simulator)]
+    allocator::set_up();
     let cli = Cli::try_parse().unwrap_or_else(|error| terminal::exit_with_usage(&error));
     terminal::choose_color(cli.color);
     let outcome = match &cli.command {

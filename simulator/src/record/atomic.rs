@@ -27,10 +27,18 @@ pub struct Change {
     pub site: Site,
 }
 
+/// What a thread does once its hook is over, so that signal handlers are recorded meanwhile.
+enum Next {
+    GoOn,
+    GiveWay,
+}
+
 /// Performs the operation, and returns the value that it found.
 #[inline(always)]
 pub fn perform(word: Word, operation: Operation, order: Ordering, caller: Caller) -> u64 {
-    let known = thread::peek(|thread| thread.primitives.recent(caller.return_address)).flatten();
+    // A signal handler must not change the cache during the look.
+    let recent = |it: &Thread| thread::unrecorded(|| it.primitives.recent(caller.return_address));
+    let known = thread::peek(recent).flatten();
     if known.is_some_and(|primitive| orders_nothing(primitive, operation, order)) {
         return word.perform(operation);
     }
@@ -55,11 +63,17 @@ pub fn perform(word: Word, operation: Operation, order: Ordering, caller: Caller
                 written: word.written(operation, found),
                 site,
             };
-            record(thread, guard, &change, caller);
-            Some(found)
+            Some((found, record(thread, guard, &change, caller)))
         },
     );
-    found.flatten().unwrap_or_else(|| word.perform(operation))
+    match found.flatten() {
+        Some((found, Next::GoOn)) => found,
+        Some((found, Next::GiveWay)) => {
+            contention::pause();
+            found
+        }
+        None => word.perform(operation),
+    }
 }
 
 /// A witness keeps the order of an atomic's updates, so std's counting of references and threads
@@ -77,7 +91,7 @@ fn orders_nothing(primitive: Primitive, operation: Operation, order: Ordering) -
 }
 
 #[inline(never)]
-fn record(thread: &mut Thread, mut guard: Guard, change: &Change, caller: Caller) {
+fn record(thread: &mut Thread, mut guard: Guard, change: &Change, caller: Caller) -> Next {
     let &Change {
         word,
         operation,
@@ -95,11 +109,10 @@ fn record(thread: &mut Thread, mut guard: Guard, change: &Change, caller: Caller
     if guard.words[index].family.is_some() {
         declare(thread, &mut guard, index, site);
         lock::step(thread, &mut guard.words[index], change);
-        if lock::gives_way(thread, &mut guard.words[index]) {
-            drop(guard);
-            std::thread::sleep(contention::PAUSE);
-        }
-        return;
+        return match lock::gives_way(thread, &mut guard.words[index]) {
+            true => Next::GiveWay,
+            false => Next::GoOn,
+        };
     }
     let (order, how) = match (primitive, operation) {
         (
@@ -130,6 +143,7 @@ fn record(thread: &mut Thread, mut guard: Guard, change: &Change, caller: Caller
             lock::receive(thread, mutex.get(), names::site(caller, FAR));
         }
     }
+    Next::GoOn
 }
 
 fn acquires(order: Ordering) -> bool {

@@ -11,7 +11,10 @@ use graintrace_recorder::ObjectId;
 /// A thread gives way once it has met others at one lock so often, at such intervals.
 const MEETINGS: u32 = 8;
 const INTERVAL: Duration = Duration::from_micros(100);
-pub const PAUSE: Duration = Duration::from_millis(1);
+const PAUSE: libc::timespec = libc::timespec {
+    tv_sec: 0,
+    tv_nsec: 1_000_000,
+};
 /// With fewer events on the lock during a pause, it had room for this thread.
 const WORTH_A_PAUSE: u64 = 1000;
 const MOST_PATIENCE: u32 = 20;
@@ -24,7 +27,8 @@ pub struct Contention {
     since: Option<Instant>,
     /// The lock's version when this thread paused, until it comes back.
     paused_at: Option<u64>,
-    /// It doubles the meetings that are needed, for each pause in a row that was in vain.
+    /// It doubles the meetings that are needed, for each pause in a row that was in vain. It is kept
+    /// across locks, or a thread that uses two would never learn.
     patience: u32,
     is_due: bool,
 }
@@ -35,7 +39,7 @@ impl Contention {
     pub fn meet(&mut self, lock: ObjectId, version: u64, now: impl FnOnce() -> Instant) {
         let paused_at = self.paused_at.take();
         if self.lock.replace(lock) != Some(lock) {
-            self.meetings = 0;
+            (self.meetings, self.is_due) = (0, false);
             return;
         }
         if let Some(before) = paused_at {
@@ -67,6 +71,13 @@ impl Contention {
         (self.paused_at, *last_pause) = (Some(version), version);
         true
     }
+}
+
+/// Unlike `nanosleep`, this leaves the program's `errno` alone.
+#[cold]
+pub fn pause() {
+    // SAFETY: it only reads the time.
+    unsafe { libc::clock_nanosleep(libc::CLOCK_MONOTONIC, 0, &PAUSE, std::ptr::null_mut()) };
 }
 
 #[cfg(test)]

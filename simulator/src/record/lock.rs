@@ -221,11 +221,7 @@ fn acquire(
 fn release(thread: &mut Thread, lock: &mut SyncWord, mode: Mode, site: Site) -> Option<()> {
     let own = (thread.log.thread(), mode);
     let index = lock.holders.iter().position(|&holder| holder == own)?;
-    let last = lock.holders.pop()?;
-    lock.holders
-        .get_mut(index)
-        .into_iter()
-        .for_each(|place| *place = last);
+    lock.holders.swap_remove(index);
     thread.event_on(lock.object.as_mut()?, Action::Release(mode), site);
     thread.count_section(false);
     Some(())

@@ -150,7 +150,7 @@ fn discard_if_stale(folder: &Path, wrapper: &Wrapper) -> Result<()> {
     let current = fingerprint((
         &wrapper.preload,
         instrument::OVERRIDDEN,
-        instrument::OPTIMISED,
+        instrument::RELEASE,
         link,
     ));
     let stamp = folder.join("instrumentation");

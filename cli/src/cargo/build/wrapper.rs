@@ -59,8 +59,8 @@ impl Wrapper {
             if !matches!(codegen_option(&arguments, "debuginfo"), Some("2" | "full")) {
                 rustc.arg("-Cdebuginfo=limited");
             }
-            if codegen_option(&arguments, "opt-level").is_some_and(|level| level != "0") {
-                rustc.args(instrument::OPTIMISED);
+            if is_release(&arguments) {
+                rustc.args(instrument::RELEASE);
             }
             instrument::compile(&mut rustc, &self.sysroot, &self.preload);
             rustc.args(instrument::link(&self.library));
@@ -134,6 +134,13 @@ fn codegen_option<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a str> 
     (codegen.filter_map(|(_, option, _)| option.strip_prefix(name)?.strip_prefix('='))).last()
 }
 
+/// Whether the build is optimised, and its profile asks for nothing that suits quick rebuilds.
+fn is_release(arguments: &[OsString]) -> bool {
+    let option = |name| codegen_option(arguments, name);
+    option("opt-level").is_some_and(|level| level != "0")
+        && option("incremental").or(option("codegen-units")).is_none()
+}
+
 fn without_overridden(arguments: &[OsString]) -> Vec<OsString> {
     let is_overridden = |flag, value: &str| match flag {
         "-C" => {
@@ -162,6 +169,19 @@ mod tests {
                      -C opt-level=3 --remap-path-prefix=a=b --cfg lto -Cstrip-not";
         let kept = "a.rs -C opt-level=3 --cfg lto -Cstrip-not";
         assert_eq!(without_overridden(&words(given)), words(kept));
+    }
+
+    #[test]
+    fn a_profile_keeps_its_own_codegen_units() {
+        assert!(is_release(&words("a.rs -C opt-level=3")));
+        for other in [
+            "-C debuginfo=2",
+            "-C opt-level=0",
+            "-C opt-level=1 -C incremental=target",
+            "-C opt-level=3 -Ccodegen-units=4",
+        ] {
+            assert!(!is_release(&words(other)), "{other}");
+        }
     }
 
     #[test]
