@@ -13,6 +13,7 @@ use shapes::{AWKWARD, STANDARD, Shape};
 use wait4::Wait4;
 
 const EVENTS: u64 = 10_000_000;
+const RUNS: usize = 5;
 const CELLS: u64 = 100_000;
 const DOCUMENTS: u64 = 100_000;
 
@@ -22,14 +23,13 @@ struct Cost {
     bytes: f64,
 }
 
-/// The cheapest of up to five runs, or of as many as fit in a few seconds.
+/// The cheapest of several runs. Long and short inputs get as many, or their ratio would be biased.
 fn measure(command: &mut Command) -> io::Result<Cost> {
     let mut best = Cost {
         seconds: f64::MAX,
         bytes: f64::MAX,
     };
-    let began = Instant::now();
-    for _ in 0..5 {
+    for _ in 0..RUNS {
         let start = Instant::now();
         let usage = command.stdout(Stdio::null()).spawn()?.wait4()?;
         // Status 1 is a report with an error in it.
@@ -41,9 +41,6 @@ fn measure(command: &mut Command) -> io::Result<Cost> {
         }
         best.seconds = best.seconds.min(start.elapsed().as_secs_f64());
         best.bytes = best.bytes.min(usage.rusage.maxrss as f64);
-        if began.elapsed().as_secs() >= 3 {
-            break;
-        }
     }
     Ok(best)
 }
