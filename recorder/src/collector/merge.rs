@@ -12,52 +12,12 @@ use graintrace_analysis::{Event, LabelId, Op, SiteId, ThreadId};
 use super::objects::Objects;
 use super::sink::Sink;
 use super::sites::Sites;
-use crate::buffer::Reader;
+use super::stream::{Progress, Stream};
 use crate::channel::{Message, Origin};
 use crate::entry::{Action, Entry, ObjectId, ThreadNo};
 use crate::resolver::{Resolver, Site};
 
 const MAX_EVENTS: u64 = RunBuilder::MAX_EVENTS as u64;
-
-struct Stream<R: Resolver> {
-    entries: Reader<Entry<R::Site>>,
-    progress: Progress<R>,
-}
-
-/// What a thread's merged entries have left for the next.
-struct Progress<R: Resolver> {
-    names: Reader<R::Name>,
-    /// Until another thread's event wakes it.
-    asleep: bool,
-    /// Its `End` is merged.
-    ended: bool,
-    joiners: Vec<ThreadNo>,
-    last_site: Option<SiteId>,
-    /// The acquire that it is blocked on, unless another event follows.
-    request: Option<(Action, ObjectId, R::Site)>,
-    /// How many of its events are merged, or `None` before its fork.
-    position: Option<u32>,
-    /// Whose the next event is and where it belongs, if it is late.
-    late: Option<(ThreadNo, u32)>,
-}
-
-impl<R: Resolver> Stream<R> {
-    fn new(asleep: bool, ended: bool) -> Box<Self> {
-        Box::new(Self {
-            entries: Reader::default(),
-            progress: Progress {
-                names: Reader::default(),
-                asleep,
-                ended,
-                joiners: Vec::new(),
-                last_site: None,
-                request: None,
-                position: None,
-                late: None,
-            },
-        })
-    }
-}
 
 pub(super) struct Merger<R: Resolver, S> {
     resolver: R,

@@ -5,6 +5,7 @@ mod merge;
 mod objects;
 mod sink;
 mod sites;
+mod stream;
 mod streaming;
 mod table;
 

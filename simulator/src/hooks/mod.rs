@@ -53,6 +53,7 @@ macro_rules! add_caller {
     (none) => { "" };
 }
 
+/// It takes the target only so that `hook!` can leave it out where there is none.
 macro_rules! jump_if_recorded {
     ($target:path) => {
         "cmp byte ptr [rip + {}], {}; je {}"
