@@ -4,12 +4,22 @@ use std::hint::black_box;
 
 use crate::{EventId, Run};
 
-/// Tables for fewer variables stay in the processor's cache.
-pub(crate) const MANY_VARIABLES: usize = 1 << 15;
 const BATCH: usize = 256;
 
-/// Reads the entries that the next events need. These reads overlap, where the pass would make
-/// them one after another, each behind a branch on the last.
+/// Whether a table of so many entries is too large to stay in the processor's cache.
+#[inline]
+pub(crate) fn outgrows_cache(entries: usize) -> bool {
+    entries > 1 << 15
+}
+
+/// Makes reads whose values nobody needs yet. They overlap, where their users would make them one
+/// after another, each behind a branch on the last.
+#[inline(always)]
+pub(crate) fn warm(reads: impl Iterator<Item = u32>) {
+    black_box(reads.fold(0, |all, value| all ^ value));
+}
+
+/// Warms the entries by variable that a pass needs for its next events.
 pub(crate) struct LookAhead<'a> {
     run: &'a Run,
     /// The first event that has not been looked at.
@@ -18,9 +28,9 @@ pub(crate) struct LookAhead<'a> {
 
 impl<'a> LookAhead<'a> {
     pub(crate) fn new(run: &'a Run) -> Self {
-        let next = match run.variables().len() < MANY_VARIABLES {
-            true => usize::MAX,
-            false => 0,
+        let next = match outgrows_cache(run.variables().len()) {
+            true => 0,
+            false => usize::MAX,
         };
         Self { run, next }
     }
@@ -43,6 +53,6 @@ impl<'a> LookAhead<'a> {
             variables[count % BATCH] = access.map_or(0, |(variable, _)| variable.index());
             count += usize::from(access.is_some());
         }
-        black_box((variables[..count].iter()).fold(0, |all, &variable| all ^ read(variable)));
+        warm(variables[..count].iter().copied().map(read));
     }
 }

@@ -53,10 +53,11 @@ pub unsafe fn module(module: Ref) {
     LLVMDisposeBuilder(rewriter.builder);
 }
 
-/// Makes the calls that the pass has added go through the table of addresses, without a stub.
+/// Makes the pass's calls of the simulator, and ours, go through the table of addresses without a stub.
 pub unsafe fn bind_hooks(module: Ref) {
     for function in list(LLVMGetFirstFunction(module), LLVMGetNextFunction) {
-        if LLVMIsDeclaration(function) != 0 && name(function).starts_with("__tsan_") {
+        let is_hook = |name: String| name.starts_with("__tsan_") || name.starts_with("graintrace_");
+        if LLVMIsDeclaration(function) != 0 && is_hook(name(function)) {
             add_attribute(function, "nonlazybind", 0);
         }
     }
@@ -212,7 +213,6 @@ impl Rewriter {
             hook = LLVMAddFunction(self.module, name.as_ptr(), signature);
             add_attribute(hook, "nounwind", 0);
             add_attribute(hook, "nomerge", 0);
-            add_attribute(hook, "nonlazybind", 0);
         }
         hook
     }

@@ -4,6 +4,8 @@ use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
 
+use crate::look_ahead;
+
 /// A name of 1 to 12 bytes, packed into a number that no other name has.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct ShortName {
@@ -87,10 +89,8 @@ impl ShortNames {
     /// Brings these names' slots into the cache together, so that their misses overlap.
     #[inline]
     pub(crate) fn warm(&self, names: impl Iterator<Item = ShortName>) {
-        const CACHED_SLOTS: usize = 1 << 15;
-        if self.slots.len() > CACHED_SLOTS {
-            let numbers = names.map(|name| self.slots[self.home(name.low, name.high)].number);
-            std::hint::black_box(numbers.fold(0, |all, number| all | number));
+        if look_ahead::outgrows_cache(self.slots.len()) {
+            look_ahead::warm(names.map(|name| self.slots[self.home(name.low, name.high)].number));
         }
     }
 

@@ -34,12 +34,13 @@ impl<T: Copy> Lists<T> {
         lists
     }
 
-    /// Appends to a list that has room.
+    /// Appends to a list that has room, and returns the item's place in it.
     #[inline]
-    pub(super) fn push(&mut self, list: usize, item: T) {
-        let (_, end) = &mut self.bounds[list];
+    pub(super) fn push(&mut self, list: usize, item: T) -> u32 {
+        let (start, end) = &mut self.bounds[list];
         self.items[*end as usize] = item;
         *end += 1;
+        *end - *start - 1
     }
 
     /// What the list's next item will replace.

@@ -52,7 +52,6 @@ impl<'a> CutSearch<'a> {
         budget: &mut Budget,
     ) -> Result<CutOutcome, OutOfBudget> {
         budget.spend(1)?;
-        self.rules.index.prepare_searches();
         self.learnt.clear();
         self.store.clear();
         self.rules.reset();

@@ -51,7 +51,7 @@ struct Unfinished {
 }
 
 pub(super) struct Rules<'a> {
-    pub(super) index: &'a Index,
+    index: &'a Index,
     touched: Touched<'a>,
     /// Late events that no early block may follow, by mode.
     late: [Vec<EventId>; 2],

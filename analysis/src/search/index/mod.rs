@@ -35,9 +35,9 @@ pub(crate) struct Index {
     extents: Vec<Extent>,
     objects: Objects,
     hard: HardEdges,
-    /// These take 12 bytes an event, which a report does without while it needs most memory.
-    threads: OnceLock<Threads>,
-    slots: OnceLock<Vec<u32>>,
+    /// Each event's place by thread and by object. They take 12 bytes an event, which a report
+    /// does without while it needs most memory.
+    places: OnceLock<(Threads, Vec<u32>)>,
 }
 
 impl Index {
@@ -55,8 +55,7 @@ impl Index {
             extents,
             objects,
             hard: HardEdges::new(edges),
-            threads: OnceLock::new(),
-            slots: OnceLock::new(),
+            places: OnceLock::new(),
         }
     }
 
@@ -165,20 +164,21 @@ impl Index {
     }
 
     #[inline]
+    fn places(&self) -> &(Threads, Vec<u32>) {
+        self.places.get_or_init(|| {
+            let threads = || Threads::new(&self.run, &self.extents);
+            both(self.run.len(), threads, || self.objects.slots(&self.run))
+        })
+    }
+
+    #[inline]
     fn threads(&self) -> &Threads {
-        (self.threads).get_or_init(|| Threads::new(&self.run, &self.extents))
+        &self.places().0
     }
 
     #[inline]
     fn slots(&self) -> &[u32] {
-        self.slots.get_or_init(|| self.objects.slots(&self.run))
-    }
-
-    /// Builds side by side what a search would otherwise build in turn.
-    pub(crate) fn prepare_searches(&self) {
-        if self.slots.get().is_none() {
-            both(self.run.len(), || self.threads(), || self.slots());
-        }
+        &self.places().1
     }
 
     #[inline]

@@ -27,6 +27,7 @@ pub(super) fn survey(run: &Run) -> (Vec<Extent>, Vec<Edge>) {
         if !own_forks.is_empty() {
             edges.extend(own_forks.drain(..).map(|fork| (fork, id)));
         }
+        // The usual events are kept from the jump table, which processors predict badly.
         if event.op.access().is_none() && event.op.lock().is_none() {
             match event.op {
                 Op::Fork(child) => forks[child.index()].push(id),
@@ -59,11 +60,10 @@ pub(super) struct Threads {
 impl Threads {
     pub(super) fn new(run: &Run, extents: &[Extent]) -> Self {
         let mut events = Lists::with_room(extents.iter().map(|it| it.events), EventId(0));
-        let rank = |(id, event): (EventId, &crate::Event)| {
-            events.push(event.thread.index(), id);
-            events.get(event.thread.index()).len() as u32 - 1
-        };
-        let ranks = run.iter().map(rank).collect();
+        let ranks = run
+            .iter()
+            .map(|(id, event)| events.push(event.thread.index(), id))
+            .collect();
         Self { ranks, events }
     }
 }

@@ -4,7 +4,7 @@ use super::graph::{Graph, Link, NONE, Placed};
 use super::nodes::Node;
 use super::trail::{Fact, Trail, early};
 use crate::Mode;
-use crate::look_ahead::MANY_VARIABLES;
+use crate::look_ahead::{outgrows_cache, warm};
 
 /// The blocks of one object among which some node has moved.
 #[derive(Clone, Copy)]
@@ -69,16 +69,14 @@ impl<'a> Rule<'a> {
     #[inline]
     pub(super) fn look_ahead(&self, links: &[Placed]) {
         const FEW: usize = 4;
-        if self.spans.len() < MANY_VARIABLES || links.len() < FEW {
-            return;
+        if outgrows_cache(self.spans.len()) && links.len() >= FEW {
+            warm(links.iter().map(|placed| match placed.link() {
+                Link::Reads(at) | Link::Writes(at) => {
+                    self.spans[self.graph.blocks[at as usize].object as usize].first
+                }
+                _ => 0,
+            }));
         }
-        let read = |all, placed: &Placed| match placed.link() {
-            Link::Reads(at) | Link::Writes(at) => {
-                all ^ self.spans[self.graph.blocks[at as usize].object as usize].first
-            }
-            _ => all,
-        };
-        std::hint::black_box(links.iter().fold(0, read));
     }
 
     /// Notes that a node of the block has moved across the pivot.
