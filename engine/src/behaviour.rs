@@ -83,9 +83,8 @@ struct Object {
 }
 
 /// Counts by a hash. Keys that collide share a count, which only merges behaviours.
-#[derive(Default)]
 struct Counts {
-    cells: Vec<u8>,
+    cells: Box<[u8; CELLS]>,
     /// The first key of each cell that is not 0.
     keys: Vec<u64>,
 }
@@ -112,9 +111,15 @@ fn combine(one: u64, other: u64) -> u64 {
     product ^ product >> 32
 }
 
+impl Default for Counts {
+    fn default() -> Self {
+        let (cells, keys) = (Box::new([0; _]), Vec::new());
+        Self { cells, keys }
+    }
+}
+
 impl Counts {
     fn clear(&mut self) {
-        self.cells.resize(CELLS, 0);
         (self.keys.drain(..)).for_each(|key| self.cells[key as usize % CELLS] = 0);
     }
 
@@ -191,7 +196,13 @@ impl Behaviour {
         }
     }
 
-    #[inline]
+    /// The same as [`note`](Self::note), which is too large to be inlined twice.
+    #[cold]
+    pub(crate) fn note_too(&mut self, operation: &Operation, taken: Taken) {
+        self.note(operation, taken);
+    }
+
+    #[inline(always)]
     pub(crate) fn note(&mut self, operation: &Operation, taken: Taken) {
         let Taken {
             step,

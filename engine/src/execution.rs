@@ -128,7 +128,7 @@ impl Execution {
     }
 
     /// The task stops before a step. If it had asked for another, this replaces that.
-    #[inline]
+    #[inline(always)]
     pub fn request(&mut self, task: TaskId, operation: Operation) {
         self.state.request(task, operation);
     }
@@ -158,7 +158,7 @@ impl Execution {
     }
 
     /// Chooses who takes the next step.
-    #[inline]
+    #[inline(always)]
     pub fn next_turn(&mut self) -> Result<Turn, Halt> {
         if let Some(halt) = self.review() {
             return Err(halt);
@@ -173,14 +173,14 @@ impl Execution {
     }
 
     /// Whether the execution can go on. [`next_turn`](Self::next_turn) begins with this.
-    #[inline]
+    #[inline(always)]
     pub fn review(&mut self) -> Option<Halt> {
         self.halt = self.state.review();
         self.halt
     }
 
     /// Lets this task, which must be enabled, take the next step.
-    #[inline]
+    #[inline(always)]
     pub fn take_turn(&mut self, task: TaskId) -> Turn {
         self.state.complete(None);
         debug_assert!(self.state.is_enabled(task));
@@ -191,24 +191,35 @@ impl Execution {
             let Choices { tasks, picks } = &self.choices;
             self.choices_before_spinning = (tasks.run_count(), picks.run_count());
         }
+        let is_try = |it: &Operation| it.kind == Kind::Acquire(Mode::Shared, Wait::Try);
+        let gives_up = match self.state.pending(task).is_some_and(is_try) {
+            true => self.try_to_read(task),
+            false => self.state.grant(task),
+        };
+        Turn { task, gives_up }
+    }
+
+    /// Grants a try for a read lock. Returns whether it is refused.
+    #[inline(never)]
+    fn try_to_read(&mut self, task: TaskId) -> bool {
         let tried = (self.state.pending(task))
-            .filter(|it| it.kind == Kind::Acquire(Mode::Shared, Wait::Try) && !it.passes_writers)
+            .filter(|it| !it.passes_writers)
             .and_then(|it| it.object);
-        let mut gives_up = self.state.grant(task);
+        let gives_up = self.state.grant(task);
         // A waiting writer keeps new readers out, once it has joined the queue.
         let has_writer = tried.is_some_and(|lock| self.blocked_writers(lock).next().is_some());
-        if has_writer && !gives_up && self.choose(Pick::Other, 2) == 1 {
+        let is_kept_out = has_writer && !gives_up && self.choose(Pick::Other, 2) == 1;
+        if is_kept_out {
             self.state.refuse();
-            gives_up = true;
         }
-        Turn { task, gives_up }
+        gives_up || is_kept_out
     }
 
     /// Says what the step that was just granted did.
     ///
     /// Without this call, a load is taken to have read, an acquire to have done as its [`Turn`]
     /// says, and anything else on an object to have changed it.
-    #[inline]
+    #[inline(always)]
     pub fn complete(&mut self, effect: Effect) {
         self.state.complete(Some(effect));
     }

@@ -70,6 +70,8 @@ pub struct Settings {
     pub keeps_going: bool,
     /// Whether the summary must say what the test uses outside itself, however long that takes.
     pub learns_uses: bool,
+    /// Whether the state of shared C libraries is put back too. A failure may then be the simulator's fault.
+    pub rolls_back_libraries: bool,
     /// Whether each execution gets a fresh process.
     pub is_isolated: bool,
     /// The files of saved failures, whose schedules are followed before the search.

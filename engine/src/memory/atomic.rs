@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{self, SeqCst};
 
-use super::history::{MAX_STORES, Seen, Store};
+use super::history::{FewTasks, History, MAX_STORES, Seen, Store};
 use super::log::{Entry, Operation, OperationKind, Performed};
 use super::race::Access;
-use super::seq_cst::Events;
-use super::task::{acquires, releases};
+use super::seq_cst::{Events, SeqCstOrder};
+use super::task::{Task, acquires, releases};
 use super::{At, Memory, Model};
 use crate::ids::ObjectId;
 use crate::operation::Pick;
@@ -48,20 +48,79 @@ pub struct Outcome {
     pub access: Access,
 }
 
-/// An access before it has its place. `update` maps the value found there to the one to write.
-struct Request<F> {
-    object: ObjectId,
-    reads: bool,
-    orderings: [Ordering; 2],
-    expected: Option<u64>,
-    update: F,
+/// An atomic access, with its ordering.
+#[derive(Clone, Copy)]
+pub enum Atomic<'a> {
+    /// A load.
+    Load(Ordering),
+    /// A store of this value.
+    Store(u64, Ordering),
+    /// A read-modify-write, with its orderings on success and on failure. The function maps a
+    /// value read to the one to write, or to `None` to fail.
+    Update([Ordering; 2], &'a dyn Fn(u64) -> Option<u64>),
+    /// A `compare_exchange`. Unlike an update, it tells a search what each store would lead to.
+    Exchange {
+        /// The value that it replaces.
+        expected: u64,
+        /// The value that it writes.
+        new: u64,
+        /// On success and on failure.
+        orderings: [Ordering; 2],
+        /// Whether it may fail spuriously.
+        is_weak: bool,
+    },
+}
+
+/// An access before it has its place.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub(crate) object: ObjectId,
+    pub(crate) atomic: Atomic<'a>,
+    /// Whether it is an exchange that fails whatever it reads.
+    pub(crate) fails: bool,
+}
+
+impl Request<'_> {
+    #[inline(always)]
+    fn orderings(self) -> [Ordering; 2] {
+        match self.atomic {
+            Atomic::Load(ordering) | Atomic::Store(_, ordering) => [ordering; 2],
+            Atomic::Update(orderings, _) | Atomic::Exchange { orderings, .. } => orderings,
+        }
+    }
+
+    /// What it does after `source`, which so many newer stores follow.
+    #[inline(always)]
+    fn after(self, source: &Store, passed: usize) -> Placed {
+        let written = match self.atomic {
+            Atomic::Load(_) => None,
+            Atomic::Store(value, _) => Some(value),
+            Atomic::Update(_, update) => update(source.value),
+            Atomic::Exchange { expected, new, .. } => {
+                (source.value == expected && !self.fails).then_some(new)
+            }
+        };
+        let [on_success, on_failure] = self.orderings();
+        Placed {
+            object: self.object,
+            passed,
+            reads: !matches!(self.atomic, Atomic::Store(..)),
+            written,
+            ordering: if written.is_some() {
+                on_success
+            } else {
+                on_failure
+            },
+        }
+    }
 }
 
 /// What an access does at one place in modification order.
 #[derive(Clone, Copy)]
 struct Placed {
     object: ObjectId,
-    position: usize,
+    /// How many stores are newer than the one that it reads or follows.
+    passed: usize,
     reads: bool,
     written: Option<u64>,
     ordering: Ordering,
@@ -83,7 +142,6 @@ struct Edges {
 /// Each of these panics if the object was not [initialised](Memory::initialise).
 impl Memory {
     /// A load.
-    #[inline]
     pub fn load(
         &mut self,
         at: At,
@@ -91,11 +149,10 @@ impl Memory {
         ordering: Ordering,
         pick: impl FnOnce(Candidates) -> usize,
     ) -> Outcome {
-        self.update(at, object, [ordering; 2], |_| None, pick)
+        self.access_once(at, object, Atomic::Load(ordering), false, pick)
     }
 
     /// A store.
-    #[inline]
     pub fn store(
         &mut self,
         at: At,
@@ -104,21 +161,13 @@ impl Memory {
         ordering: Ordering,
         pick: impl FnOnce(Candidates) -> usize,
     ) -> Outcome {
-        let request = Request {
-            object,
-            reads: false,
-            orderings: [ordering; 2],
-            expected: None,
-            update: |_| Some(value),
-        };
-        self.access(at, &request, pick)
+        self.access_once(at, object, Atomic::Store(value, ordering), false, pick)
     }
 
     /// A read-modify-write, with its orderings on success and on failure.
     ///
     /// `update` maps the value read to the one to write, or to `None` to fail. It may be called
     /// for several values.
-    #[inline]
     pub fn update(
         &mut self,
         at: At,
@@ -127,18 +176,10 @@ impl Memory {
         update: impl Fn(u64) -> Option<u64>,
         pick: impl FnOnce(Candidates) -> usize,
     ) -> Outcome {
-        let request = Request {
-            object,
-            reads: true,
-            orderings,
-            expected: None,
-            update,
-        };
-        self.access(at, &request, pick)
+        self.access_once(at, object, Atomic::Update(orderings, &update), false, pick)
     }
 
     /// An exchange of `expected` for `new`. Without a new value, it fails whatever it reads.
-    #[inline]
     pub fn exchange(
         &mut self,
         at: At,
@@ -147,232 +188,189 @@ impl Memory {
         (expected, new): (u64, Option<u64>),
         pick: impl FnOnce(Candidates) -> usize,
     ) -> Outcome {
+        let atomic = Atomic::Exchange {
+            expected,
+            new: new.unwrap_or_default(),
+            orderings,
+            is_weak: false,
+        };
+        self.access_once(at, object, atomic, new.is_none(), pick)
+    }
+
+    fn access_once(
+        &mut self,
+        at: At,
+        object: ObjectId,
+        atomic: Atomic<'_>,
+        fails: bool,
+        pick: impl FnOnce(Candidates) -> usize,
+    ) -> Outcome {
+        let mut pick = Some(pick);
+        let pick = &mut |candidates: Candidates| pick.take().map_or(0, |it| it(candidates));
         let request = Request {
             object,
-            reads: true,
-            orderings,
-            expected: Some(expected),
-            update: |value| new.filter(|_| value == expected),
+            atomic,
+            fails,
         };
         self.access(at, &request, pick)
     }
 
-    #[inline]
-    fn access(
+    /// Performs an access that can only take the newest store, as nearly all do. Where this is inlined,
+    /// all the code for passing over stores, and for the other kinds of access, falls away.
+    #[inline(always)]
+    pub(crate) fn access_newest(&mut self, at: At, request: Request<'_>) -> Option<Outcome> {
+        let task = &mut self.tasks[at.task.index()];
+        let newest = self.histories[request.object.index()].before(0);
+        let has_choice =
+            !at.newest && !newest.hides_older(&task.view.clock, at.now, self.seq_cst.retired());
+        if has_choice || self.log.is_some() {
+            return None;
+        }
+        task.move_to(Some(request.object));
+        Some(self.perform(at, request.after(newest, 0)))
+    }
+
+    pub(crate) fn access(
         &mut self,
         at: At,
-        request: &Request<impl Fn(u64) -> Option<u64>>,
-        pick: impl FnOnce(Candidates) -> usize,
+        request: &Request<'_>,
+        pick: &mut dyn FnMut(Candidates) -> usize,
     ) -> Outcome {
-        let object = request.object;
-        assert!(self.latest(object).is_some(), "an atomic is initialised");
-        self.tasks[at.task.index()].move_to(Some(object));
-        let history = &self.histories[object.index()];
-        let place = |position: usize| {
-            let written = (request.update)(history.stores[position].value);
-            Placed {
-                object,
-                position,
-                reads: request.reads,
-                written,
-                ordering: request.orderings[usize::from(written.is_none())],
+        assert!(
+            self.latest(request.object).is_some(),
+            "an atomic is initialised"
+        );
+        self.tasks[at.task.index()].move_to(Some(request.object));
+        let history = &self.histories[request.object.index()];
+        let clock = &self.tasks[at.task.index()].view.clock;
+        let place = |passed: usize| request.after(history.before(passed), passed);
+        let (mut places, mut steps) = ([0; MAX_STORES], [None; MAX_STORES]);
+        let (mut count, mut is_taken) = (0, false);
+        for (passed, store) in history.stores.iter().rev().enumerate() {
+            if !is_taken || place(passed).written.is_none() {
+                (places[count], steps[count]) = (passed as u8, store.step);
+                count += 1;
             }
-        };
-        let newest = history.stores.len() - 1;
-        let mut placed = place(newest);
-        let oldest = if at.newest || newest == 0 {
-            newest
-        } else {
-            let clock = &self.tasks[at.task.index()].view.clock;
-            history.oldest_visible(clock, at.now, self.seq_cst.retired())
-        };
-        if oldest < newest {
-            let (mut positions, mut steps) = ([0; MAX_STORES], [None; MAX_STORES]);
-            let mut count = 0;
-            for position in (oldest..=newest).rev() {
-                let next = history.stores.get(position + 1);
-                if !next.is_some_and(|next| next.is_update) || place(position).written.is_none() {
-                    positions[count] = position as u8;
-                    steps[count] = history.stores[position].step;
-                    count += 1;
-                }
+            if at.newest || store.hides_older(clock, at.now, self.seq_cst.retired()) {
+                break;
             }
-            if count > 1 {
-                let picked = pick(Candidates {
-                    reads: request.reads,
-                    stores: &steps[..count],
-                });
-                for &position in positions[1..=picked.min(count - 1)].iter().rev() {
-                    let older = place(position.into());
-                    let cycle = self.cycle(at, older);
-                    if cycle.is_empty() {
-                        placed = older;
-                        break;
-                    }
-                    self.has_refused_by_bound |= self.seq_cst.is_settled(cycle);
+            // Nothing can be written between an update and the store that it has read.
+            is_taken = store.is_update;
+        }
+        let mut placed = place(0);
+        if count > 1 {
+            let picked = pick(Candidates {
+                reads: placed.reads,
+                stores: &steps[..count],
+            });
+            for &passed in places[1..=picked.min(count - 1)].iter().rev() {
+                let older = place(passed.into());
+                let cycle = self.cycle(at, older);
+                if cycle.is_empty() {
+                    placed = older;
+                    break;
                 }
+                self.has_refused_by_bound |= self.seq_cst.is_settled(cycle);
             }
         }
         if self.log.is_some() {
-            self.note_access(at, placed, request.orderings, request.expected);
+            self.note_access(at, placed, request);
         }
         self.perform(at, placed)
     }
 
     /// The `SeqCst` events that would come both before and after the access.
     fn cycle(&self, at: At, placed: Placed) -> Events {
-        let edges = self.edges(at, placed);
-        (self.seq_cst.closure(edges.before) & edges.after_writes)
-            | (self.seq_cst.closure(edges.fences) & edges.after_reads)
+        let (task, order) = (&self.tasks[at.task.index()], &self.seq_cst);
+        let edges = edges(order, task, &self.histories[placed.object.index()], placed);
+        (order.closure(edges.before) & edges.after_writes)
+            | (order.closure(edges.fences) & edges.after_reads)
     }
 
-    #[inline]
-    fn edges(&self, at: At, placed: Placed) -> Edges {
-        let task = &self.tasks[at.task.index()];
-        let history = &self.histories[placed.object.index()];
-        let source = &history.stores[placed.position];
-        let mut known = task.view.seq_cst;
-        if placed.reads && acquires(placed.ordering) {
-            known |= source.message.seq_cst;
-        }
-        let fences = known & self.seq_cst.fences();
-        let mut edges = Edges {
-            fences,
-            before: fences,
-            ..Edges::default()
-        };
-        if placed.ordering == SeqCst {
-            edges.before |= task.preceding | (known & history.seq_cst);
-            if placed.written.is_some() {
-                edges.before |= source.up_to_write | source.of_reads;
-            }
-        }
-        for newer in history.stores.range(placed.position + 1..) {
-            let first = newer.seq_cst_count;
-            if newer.is_seq_cst {
-                edges.after_writes |= Events::one(first);
-            }
-            edges.after_writes |= self.seq_cst.fences_after(&[newer.writer], first);
-            edges.after_reads |= self.seq_cst.fences_after(newer.seen.readers(), first);
-        }
-        edges
-    }
-
-    /// Adds the edges of an access to the order of `SeqCst` events. Returns the events that it
-    /// puts before whatever follows it in coherence order.
-    fn order(&mut self, at: At, placed: Placed) -> Events {
-        let edges = self.edges(at, placed);
-        let order = &mut self.seq_cst;
-        let task = &mut self.tasks[at.task.index()];
-        let history = &mut self.histories[placed.object.index()];
-        let after = edges.after_writes | edges.after_reads;
-        if !after.is_empty() {
-            order.order(order.closure(edges.fences), after);
-        }
-        let mut sources = edges.fences;
-        if placed.ordering == SeqCst {
-            let event = order.add_access(edges.before, edges.after_writes);
-            task.performed(event);
-            history.seq_cst |= event;
-            sources |= event;
-        }
-        for newer in history.stores.range_mut(placed.position + 1..) {
-            newer.up_to_write |= sources;
-            order.order_before_fences(sources, newer.writer);
-            for &reader in newer.seen.readers() {
-                order.order_before_fences(edges.fences, reader);
-            }
-        }
-        let source = &mut history.stores[placed.position];
-        if placed.written.is_some() {
-            let earlier = source.up_to_write | source.of_reads;
-            task.view.coherence |= earlier;
-            sources | earlier
-        } else {
-            task.view.coherence |= source.up_to_write & order.fences();
-            source.of_reads |= sources;
-            sources
-        }
-    }
-
+    #[inline(always)]
     fn perform(&mut self, at: At, placed: Placed) -> Outcome {
         let Placed {
             object,
-            position,
+            passed,
             reads,
             written,
             ordering,
         } = placed;
-        let is_weak = self.model == Model::Weak;
-        let seq_cst_count = self.seq_cst.count();
-        let up_to_write = if is_weak && (seq_cst_count > 0 || ordering == SeqCst) {
-            self.order(at, placed)
-        } else {
-            Events::NONE
-        };
         let access = self.stamp(at.task).atomic();
         let task = &mut self.tasks[at.task.index()];
         let history = &mut self.histories[object.index()];
-        let source = &history.stores[position];
+        let is_weak = self.model == Model::Weak;
+        let seq_cst_count = self.seq_cst.count();
+        let up_to_write = if is_weak && (seq_cst_count > 0 || ordering == SeqCst) {
+            add_edges(&mut self.seq_cst, task, history, placed)
+        } else {
+            Events::NONE
+        };
+        let source = history.before_mut(passed);
         let (value, source_step) = (source.value, source.step);
-        let stale = position + 1 < history.stores.len();
-        self.stale_accesses += u64::from(stale);
-        if reads && acquires(ordering) {
-            task.view.join(&source.message);
-        } else if reads {
-            task.acquirable.join(&source.message);
+        self.stale_accesses += u64::from(passed > 0);
+        if reads {
+            take_in(task, source, ordering);
         }
         if let Some(value) = written {
-            let writer = task.stamp;
             let mut message = if releases(ordering) {
                 task.view.clone()
             } else {
                 task.fenced.clone()
             };
-            if reads {
-                // An update continues the release sequences of the store that it read.
+            // An update continues the release sequences of the store that it read.
+            let adds_nothing = !reads || source.acquired_by.contains(at.task);
+            if reads && !(adds_nothing && releases(ordering)) {
                 message.join(&source.message);
             }
+            let mut writer = FewTasks::NONE;
+            writer.insert(at.task);
             let store = Store {
                 value,
                 step: Some(at.step),
                 time: at.now,
-                writer,
+                writer: task.stamp,
                 is_update: reads,
                 message,
+                acquired_by: if adds_nothing { writer } else { FewTasks::NONE },
+                read_by: writer,
                 seq_cst_count,
                 is_seq_cst: ordering == SeqCst,
                 up_to_write,
                 of_reads: Events::NONE,
                 seen: Seen::NEVER,
             };
-            history.insert_after(position, store, if is_weak { MAX_STORES } else { 1 });
+            history.insert(passed, store, if is_weak { MAX_STORES } else { 1 });
             if releases(ordering) {
                 task.tick();
             }
         } else if is_weak {
-            history.note_read(position, task.stamp, &task.view.clock);
+            source.note_read(task.stamp, &task.view.clock);
+            if passed > 0 {
+                history.note_stale_read(passed);
+            }
         }
         Outcome {
             value,
             source: source_step,
             wrote: written.is_some(),
-            stale,
-            latest: history.stores[history.stores.len() - 1].value,
-            access: written.map_or(access, |_| access.write()),
+            stale: passed > 0,
+            latest: match passed {
+                0 => written.unwrap_or(value),
+                _ => history.before(0).value,
+            },
+            access: if written.is_some() {
+                access.write()
+            } else {
+                access
+            },
         }
     }
 
     #[cold]
-    fn note_access(
-        &mut self,
-        at: At,
-        placed: Placed,
-        orderings: [Ordering; 2],
-        expected: Option<u64>,
-    ) {
-        let stores = &self.histories[placed.object.index()].stores;
-        let source = &stores[placed.position];
+    fn note_access(&mut self, at: At, placed: Placed, request: &Request<'_>) {
+        let history = &self.histories[placed.object.index()];
+        let source = history.before(placed.passed);
         let operation = Operation {
             task: at.task,
             site: at.site,
@@ -390,14 +388,103 @@ impl Memory {
         let performed = Performed {
             operation,
             at,
-            orderings,
-            expected,
+            orderings: request.orderings(),
+            expected: match request.atomic {
+                Atomic::Exchange { expected, .. } => Some(expected),
+                _ => None,
+            },
             stamp: task.stamp,
             clock: task.view.clock.clone(),
             source: source.step,
             found: source.value,
-            missed: stores.get(placed.position + 1).and_then(|next| next.step),
+            missed: (placed.passed.checked_sub(1)).and_then(|next| history.before(next).step),
         };
         self.note(|| Entry::Access(Arc::new(performed)));
+    }
+}
+
+/// The task reads `source`, and learns what that carries: now, or at its next acquire fence.
+#[inline(always)]
+fn take_in(task: &mut Task, source: &mut Store, ordering: Ordering) {
+    let is_first_read = source.read_by.insert(task.stamp.task);
+    if acquires(ordering) {
+        if source.acquired_by.insert(task.stamp.task) {
+            task.view.join(&source.message);
+        }
+    } else if is_first_read {
+        task.acquirable.join(&source.message);
+    }
+}
+
+#[inline(always)]
+fn edges(order: &SeqCstOrder, task: &Task, history: &History, placed: Placed) -> Edges {
+    let now = |events: Events| events.as_of(order.count());
+    let source = history.before(placed.passed);
+    let mut known = now(task.view.seq_cst);
+    if placed.reads && acquires(placed.ordering) {
+        known |= now(source.message.seq_cst);
+    }
+    let fences = known & order.fences();
+    let mut edges = Edges {
+        fences,
+        before: fences,
+        ..Edges::default()
+    };
+    if placed.ordering == SeqCst {
+        edges.before |= now(task.preceding) | (known & now(history.seq_cst));
+        if placed.written.is_some() {
+            edges.before |= now(source.up_to_write) | now(source.of_reads);
+        }
+    }
+    for newer in (0..placed.passed).map(|it| history.before(it)) {
+        let first = newer.seq_cst_count;
+        if newer.is_seq_cst {
+            edges.after_writes |= Events::one(first);
+        }
+        edges.after_writes |= order.fences_after(&[newer.writer], first);
+        edges.after_reads |= order.fences_after(newer.seen.readers(), first);
+    }
+    edges
+}
+
+/// Adds the edges of an access to the order of `SeqCst` events. Returns the events that it
+/// puts before whatever follows it in coherence order.
+#[inline(always)]
+fn add_edges(
+    order: &mut SeqCstOrder,
+    task: &mut Task,
+    history: &mut History,
+    placed: Placed,
+) -> Events {
+    let edges = edges(order, task, history, placed);
+    let after = edges.after_writes | edges.after_reads;
+    if !after.is_empty() {
+        order.order(order.closure(edges.fences), after);
+    }
+    let mut sources = edges.fences;
+    if placed.ordering == SeqCst {
+        let event = order.add_access(edges.before, edges.after_writes);
+        task.performed(event);
+        history.seq_cst.add(event);
+        sources.add(event);
+    }
+    for newer in (0..placed.passed).rev() {
+        let newer = history.before_mut(newer);
+        newer.up_to_write |= sources;
+        order.order_before_fences(sources, newer.writer);
+        for &reader in newer.seen.readers() {
+            order.order_before_fences(edges.fences, reader);
+        }
+    }
+    let now = |events: Events| events.as_of(order.count());
+    let (source, sources) = (history.before_mut(placed.passed), now(sources));
+    if placed.written.is_some() {
+        let earlier = now(source.up_to_write) | now(source.of_reads);
+        task.view.coherence.add(earlier);
+        sources | earlier
+    } else {
+        (task.view.coherence).add(now(source.up_to_write) & order.fences());
+        source.of_reads.add(sources);
+        sources
     }
 }

@@ -33,11 +33,16 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, task: TaskId) -> u32 {
-        let Some(index) = task.index().checked_sub(INLINE) else {
-            return self.first[task.index()];
-        };
+        match task.index().checked_sub(INLINE) {
+            None => self.first[task.index()],
+            Some(index) => self.get_rest(index),
+        }
+    }
+
+    #[inline(never)]
+    fn get_rest(&self, index: usize) -> u32 {
         match self.rest.as_ref().and_then(|rest| rest.get(index / CHUNK)) {
             Some(Some(chunk)) => chunk[index % CHUNK],
             _ => 0,
@@ -57,6 +62,7 @@ impl Clock {
         }
     }
 
+    #[inline(never)]
     fn set_rest(&mut self, index: usize, epoch: u32) {
         let chunk = self
             .chunk_mut(index / CHUNK)
@@ -80,6 +86,7 @@ impl Clock {
         }
     }
 
+    #[inline(never)]
     fn join_rest(&mut self, other: &Arc<Vec<Option<Chunk>>>) {
         if Arc::ptr_eq(self.rest.get_or_insert_with(|| other.clone()), other) {
             return;

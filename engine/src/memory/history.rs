@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::clock::{Clock, Stamp};
 use super::seq_cst::Events;
 use super::task::View;
-use crate::ids::Time;
+use crate::ids::{TaskId, Time};
 
 /// The virtual time after which every task sees a store, or a newer one.
 pub const VISIBLE_AFTER: Time = Time(1_000_000);
@@ -30,6 +30,9 @@ pub(super) struct Store {
     pub is_update: bool,
     /// What a load acquires from it.
     pub message: View,
+    /// Who has no need to take `message` in: by an acquire, and by any read.
+    pub acquired_by: FewTasks,
+    pub read_by: FewTasks,
     /// How many `SeqCst` events were performed before it.
     pub seq_cst_count: u64,
     pub is_seq_cst: bool,
@@ -39,6 +42,28 @@ pub(super) struct Store {
     /// The same, for the loads that read it.
     pub of_reads: Events,
     pub seen: Seen,
+}
+
+/// A set of tasks, which forgets all but those with low numbers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct FewTasks(u32);
+
+impl FewTasks {
+    pub const NONE: Self = Self(0);
+    const ALL: Self = Self(u32::MAX);
+
+    #[inline(always)]
+    pub fn contains(self, task: TaskId) -> bool {
+        self.0 & 1_u32.unbounded_shl(task.0) != 0
+    }
+
+    /// Returns whether the task is new to it.
+    #[inline(always)]
+    pub fn insert(&mut self, task: TaskId) -> bool {
+        let is_new = !self.contains(task);
+        self.0 |= 1_u32.unbounded_shl(task.0);
+        is_new
+    }
 }
 
 /// The loads of a store, as far as coherence needs them.
@@ -66,11 +91,32 @@ impl Seen {
 
 impl Store {
     /// Whether it, or a load of it, happens before `clock`.
-    #[inline]
+    #[inline(always)]
     fn is_known(&self, clock: &Clock) -> bool {
-        self.seen.by_all
-            || clock.covers(self.writer)
+        clock.covers(self.writer)
+            || self.seen.by_all
             || self.seen.readers().iter().any(|&read| clock.covers(read))
+    }
+
+    /// Whether a task with this clock may no longer read or write before it. Stores that were made
+    /// before one of the first `retired` `SeqCst` events are visible to all.
+    #[inline(always)]
+    pub fn hides_older(&self, clock: &Clock, now: Time, retired: u64) -> bool {
+        self.is_known(clock)
+            || now.0.saturating_sub(self.time.0) >= VISIBLE_AFTER.0
+            || self.seq_cst_count < retired
+    }
+
+    /// Notes a load of it, by a task whose clock is now `clock`.
+    #[inline(always)]
+    pub fn note_read(&mut self, reader: Stamp, clock: &Clock) {
+        if !self.is_known(clock) {
+            let seen = &mut self.seen;
+            match seen.readers.get_mut(usize::from(seen.count)) {
+                Some(free) => (*free, seen.count) = (reader, seen.count + 1),
+                None => seen.by_all = true,
+            }
+        }
     }
 }
 
@@ -99,6 +145,8 @@ impl History {
             writer: Stamp::START,
             is_update: false,
             message: View::default(),
+            acquired_by: FewTasks::ALL,
+            read_by: FewTasks::ALL,
             seq_cst_count: 0,
             is_seq_cst: false,
             up_to_write: Events::NONE,
@@ -107,50 +155,36 @@ impl History {
         });
     }
 
-    /// The position of the oldest store that a task may read or write after. Stores that were made
-    /// before one of the first `retired` `SeqCst` events are visible to all.
-    #[inline]
-    pub fn oldest_visible(&self, clock: &Clock, now: Time, retired: u64) -> usize {
-        let hides_older = |store: &Store| {
-            store.is_known(clock)
-                || now.0.saturating_sub(store.time.0) >= VISIBLE_AFTER.0
-                || store.seq_cst_count < retired
-        };
-        self.stores.iter().rposition(hides_older).unwrap_or(0)
+    /// The store that so many newer ones follow.
+    #[inline(always)]
+    pub fn before(&self, passed: usize) -> &Store {
+        &self.stores[self.stores.len() - 1 - passed]
     }
 
-    /// Notes a load of the store at `position`, by a task whose clock is now `clock`.
-    #[inline]
-    pub fn note_read(&mut self, position: usize, reader: Stamp, clock: &Clock) {
-        let is_stale = position + 1 < self.stores.len();
-        let store = &mut self.stores[position];
-        if !store.is_known(clock) {
-            let seen = &mut store.seen;
-            match seen.readers.get_mut(usize::from(seen.count)) {
-                Some(free) => (*free, seen.count) = (reader, seen.count + 1),
-                None => seen.by_all = true,
-            }
-        }
-        if is_stale {
-            store.seen.stale_reads += 1;
-            if store.seen.stale_reads == MAX_STALE_READS {
-                self.stores[position + 1].seen.by_all = true;
-            }
+    #[inline(always)]
+    pub fn before_mut(&mut self, passed: usize) -> &mut Store {
+        let position = self.stores.len() - 1 - passed;
+        &mut self.stores[position]
+    }
+
+    /// Notes a load that has passed over so many stores, which must be some.
+    pub fn note_stale_read(&mut self, passed: usize) {
+        let seen = &mut self.before_mut(passed).seen;
+        seen.stale_reads += 1;
+        if seen.stale_reads == MAX_STALE_READS {
+            self.before_mut(passed - 1).seen.by_all = true;
         }
     }
 
-    /// Puts `store` just after the one at `position`, and keeps at most `limit` stores.
-    #[inline]
-    pub fn insert_after(&mut self, mut position: usize, store: Store, limit: usize) {
-        position += 1;
+    /// Puts `store` before so many others, and keeps at most `limit` stores.
+    #[inline(always)]
+    pub fn insert(&mut self, passed: usize, store: Store, limit: usize) {
         if self.stores.len() == limit {
             self.stores.pop_front();
-            position -= 1;
         }
-        if position == self.stores.len() {
-            self.stores.push_back(store);
-        } else {
-            self.stores.insert(position, store);
+        match passed {
+            0 => self.stores.push_back(store),
+            _ => self.stores.insert(self.stores.len() - passed, store),
         }
     }
 }

@@ -25,7 +25,8 @@ mod task;
 
 use std::sync::atomic::Ordering;
 
-pub use atomic::{Candidates, Outcome};
+pub(crate) use atomic::Request;
+pub use atomic::{Atomic, Candidates, Outcome};
 pub use explain::{Link, Remedy, StaleAccess};
 pub use history::VISIBLE_AFTER;
 pub(crate) use log::{Entry, Performed};
@@ -163,7 +164,7 @@ impl Memory {
     }
 
     /// The value that is last in modification order, if the atomic was initialised.
-    #[inline]
+    #[inline(always)]
     pub fn latest(&self, object: ObjectId) -> Option<u64> {
         let store = self.histories.get(object.index())?.stores.back()?;
         Some(store.value)

@@ -24,6 +24,9 @@ impl Access {
     /// An empty cell.
     pub const NONE: Self = Self(0);
 
+    /// One that no execution makes, and that conflicts with every access of another task's.
+    pub const LAST: Self = Self(!ATOMIC);
+
     /// The same access, also to the bytes in `mask`.
     #[inline]
     pub const fn bytes(self, mask: u8) -> Self {
@@ -71,26 +74,35 @@ impl Access {
     pub fn is_in(self, cells: &[Access]) -> bool {
         // A cell may have more bytes, and may be a write where this is a read.
         let spare = !self.0 & (BYTES | WRITE);
-        cells.iter().any(|cell| cell.0 & !spare == self.0)
+        (cells.iter()).fold(false, |any, cell| any | (cell.0 & !spare == self.0))
     }
 
-    /// Replaces the same access of an earlier epoch, if `cells` have one and have nothing of another
-    /// task's that conflicts. Then [`Memory::check`] is not needed. `first` is the stamp that the
-    /// execution began with.
+    /// Adds it to `cells`, if they have room and nothing of another task's that conflicts. Then
+    /// [`Memory::check`] is not needed. `first` is the stamp that the execution began with.
     #[inline(always)]
     pub fn renew_in(self, cells: &mut [Access; 4], first: Access) -> bool {
-        let mut same = None;
-        for cell in cells {
-            if (cell.0 ^ self.0) << (u64::BITS - EPOCH_SHIFT) == 0 {
-                same = Some(cell);
-            } else if cell.task() != self.task()
-                && cell.0 >= first.0
-                && (cell.0 | self.0) & WRITE != 0
-            {
+        let is_stale = |cell: Access| cell.0 < first.0;
+        let is_own = |cell: Access| cell.task() == self.task();
+        for &cell in &*cells {
+            if !is_stale(cell) && !is_own(cell) && cell.conflicts_with(self) {
                 return false;
             }
         }
-        same.map(|cell| *cell = self).is_some()
+        if self.0 & (BYTES | WRITE | ATOMIC) == BYTES | WRITE {
+            *cells = [self, Self::NONE, Self::NONE, Self::NONE];
+            return true;
+        }
+        for cell in cells {
+            let is_covered = cell.mask() & !self.mask() == 0 && self.is_as_strong_as(*cell);
+            if is_stale(*cell) || is_covered && is_own(*cell) {
+                *cell = self;
+                return true;
+            } else if (cell.0 ^ self.0) & !BYTES == 0 {
+                cell.0 |= self.0;
+                return true;
+            }
+        }
+        false
     }
 
     #[inline]

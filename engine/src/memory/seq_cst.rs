@@ -46,6 +46,20 @@ impl Events {
         }
     }
 
+    /// The same set, counted from `count`. Where two sets are visibly counted alike, to combine them
+    /// compiles to one instruction.
+    #[inline(always)]
+    pub fn as_of(self, count: u64) -> Self {
+        let bits = self.at(count);
+        Self { count, bits }
+    }
+
+    /// Adds a set that is counted from no earlier than this one.
+    #[inline(always)]
+    pub fn add(&mut self, newer: Self) {
+        *self = self.as_of(newer.count) | newer;
+    }
+
     fn contains(self, other: Self) -> bool {
         let count = self.count.max(other.count);
         other.at(count) & !self.at(count) == 0
@@ -65,11 +79,9 @@ impl BitOr for Events {
 impl BitOrAssign for Events {
     #[inline]
     fn bitor_assign(&mut self, other: Self) {
-        if !other.is_empty() {
-            let count = self.count.max(other.count);
-            self.bits = self.at(count) | other.at(count);
-            self.count = count;
-        }
+        let count = self.count.max(other.count);
+        self.bits = self.at(count) | other.at(count);
+        self.count = count;
     }
 }
 
@@ -130,7 +142,7 @@ impl SeqCstOrder {
 
     #[inline]
     pub fn fences(&self) -> Events {
-        self.fences
+        self.fences.as_of(self.count)
     }
 
     /// Whether any of `events` precedes a retired event.

@@ -34,9 +34,11 @@ impl View {
     #[inline]
     pub fn join(&mut self, other: &Self) {
         self.clock.join(&other.clock);
-        self.seq_cst |= other.seq_cst;
-        self.strongly |= other.strongly;
-        self.coherence |= other.coherence;
+        if !other.seq_cst.is_empty() || !other.strongly.is_empty() || !other.coherence.is_empty() {
+            self.seq_cst |= other.seq_cst;
+            self.strongly |= other.strongly;
+            self.coherence |= other.coherence;
+        }
     }
 }
 
@@ -50,6 +52,7 @@ pub(super) struct Task {
     pub acquirable: View,
     /// What precedes a `SeqCst` access to `location`, by program order or strongly.
     pub preceding: Events,
+    /// Its last `SeqCst` event, until that has been added to `view.strongly`.
     last_seq_cst: Events,
     location: Option<ObjectId>,
 }
@@ -70,11 +73,13 @@ impl Task {
     }
 
     /// Begins a step on an atomic, or with `None` any other step.
-    #[inline]
+    #[inline(always)]
     pub fn move_to(&mut self, location: Option<ObjectId>) {
         if location.is_none() || location != self.location {
             self.location = location;
-            self.view.strongly |= self.last_seq_cst;
+            if !self.last_seq_cst.is_empty() {
+                self.view.strongly |= std::mem::take(&mut self.last_seq_cst);
+            }
             self.preceding = self.view.strongly;
         }
     }
@@ -83,8 +88,8 @@ impl Task {
     #[inline]
     pub fn performed(&mut self, event: Events) {
         self.last_seq_cst = event;
-        self.preceding |= event;
-        self.view.seq_cst |= event;
+        self.preceding.add(event);
+        self.view.seq_cst.add(event);
     }
 
     /// Ends the epoch after a release. Once epochs run out, all that the task does seems to
@@ -96,6 +101,7 @@ impl Task {
     }
 
     /// A release that is not a store.
+    #[inline]
     pub fn publish(&mut self) -> View {
         self.move_to(None);
         let view = self.view.clone();

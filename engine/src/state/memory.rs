@@ -28,7 +28,7 @@ impl State {
     }
 
     /// The step that was just granted.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn at(&self, newest: bool) -> At {
         At {
             task: self.current(),
@@ -50,9 +50,14 @@ impl State {
             _ => false,
         };
         if is_on_queue && self.rules.model == Model::Weak && self.memory.latest(object).is_some() {
-            let rewrite = |value| (effect != Effect::Read).then_some(value);
-            let at = self.at(true);
-            self.memory.update(at, object, [Relaxed; 2], rewrite, |_| 0);
+            self.rewrite_futex(object, effect);
         }
+    }
+
+    #[inline(never)]
+    fn rewrite_futex(&mut self, object: ObjectId, effect: Effect) {
+        let rewrite = |value| (effect != Effect::Read).then_some(value);
+        let at = self.at(true);
+        self.memory.update(at, object, [Relaxed; 2], rewrite, |_| 0);
     }
 }

@@ -52,6 +52,8 @@ struct Task {
     status: Status,
     /// False while the host holds it back.
     is_ready: bool,
+    /// If so, its operation is in no list of those that wait, and cannot give up.
+    never_blocks: bool,
     /// Whether it keeps new readers out while it waits to write.
     blocks_readers: bool,
     /// Whether it may give up waiting.
@@ -159,6 +161,7 @@ impl State {
             spent: 0,
             status: Status::Waiting,
             is_ready: true,
+            never_blocks: false,
             blocks_readers: true,
             is_due: false,
             is_stalled: false,

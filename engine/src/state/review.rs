@@ -19,11 +19,12 @@ const STARVES_BY_A_TIMER_AFTER: u64 = 20_000;
 
 impl State {
     /// Gets ready for a choice of task, unless there can be none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn review(&mut self) -> Option<Halt> {
         self.complete(None);
         if self.tasks[self.current as usize].status == Status::Running {
             // The host has given up on it.
+            std::hint::cold_path();
             self.refresh(self.current());
         }
         let may_be_due = self.clock.has_timer_by(self.time_of(self.current()));

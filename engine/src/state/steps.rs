@@ -8,19 +8,53 @@ use crate::ids::{ObjectId, TaskId};
 use crate::operation::{Effect, Kind, Operation};
 use crate::settings::Timers;
 
+/// Whether only the host can keep a task from this step, and there is nothing for it to give up.
+#[inline(always)]
+fn never_blocks(operation: &Operation) -> bool {
+    let may_wait = matches!(
+        operation.kind,
+        Kind::Acquire(..) | Kind::Join | Kind::Wait | Kind::Sleep | Kind::Yield
+    );
+    !may_wait && operation.deadline.is_none() && operation.joins.is_none()
+}
+
+/// What a step that does not give up is taken to have done, unless the host says.
+#[inline(always)]
+fn usual_effect(kind: Kind) -> Effect {
+    match kind {
+        Kind::Load | Kind::Wait | Kind::Probe(_) => Effect::Read,
+        Kind::Acquire(..) | Kind::Enqueue | Kind::Wake => Effect::Rewrote,
+        _ => Effect::Changed,
+    }
+}
+
 impl State {
-    #[inline]
+    /// Most steps are asked for by the running task, and can never block. For a host that inlines this
+    /// with the kind of the operation, nothing else is left of it.
+    #[inline(always)]
     pub(crate) fn request(&mut self, task: TaskId, operation: Operation) {
         if task == self.current() {
             self.complete(None);
         }
+        let own = &mut self.tasks[task.index()];
+        if never_blocks(&operation) && own.status == Status::Running && self.enabled.contains(task)
+        {
+            (own.operation, own.status) = (operation, Status::Waiting);
+            (own.is_ready, own.is_due, own.never_blocks) = (true, false, true);
+        } else {
+            self.request_any(task, Operation { ..operation });
+        }
+    }
+
+    #[inline(never)]
+    fn request_any(&mut self, task: TaskId, operation: Operation) {
         if self.tasks[task.index()].status == Status::Waiting {
             self.withdraw(task);
         }
         let own = &mut self.tasks[task.index()];
         (own.operation, own.status) = (operation, Status::Waiting);
         own.is_ready = !matches!(operation.kind, Kind::Wait | Kind::Sleep);
-        own.is_due = false;
+        (own.is_due, own.never_blocks) = (false, false);
         if let Some(deadline) = operation.deadline {
             own.is_due = self.rules.timers == Timers::Any || deadline <= self.clock.now;
             if !own.is_due {
@@ -116,25 +150,43 @@ impl State {
     }
 
     /// Lets an enabled task take its step. Returns whether it gives up.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn grant(&mut self, task: TaskId) -> bool {
-        let gives_up = !self.can_proceed(task);
-        if self.log.is_on {
-            self.log_step(task, gives_up);
+        let own = &self.tasks[task.index()];
+        if !own.never_blocks || self.log.is_on {
+            return self.grant_any(task);
         }
-        self.withdraw(task);
+        let effect = usual_effect(own.operation.kind);
+        self.begin_step(task);
+        self.open = Some(effect);
+        false
+    }
+
+    #[inline(always)]
+    fn begin_step(&mut self, task: TaskId) {
         if self.current != task.0 {
             (self.current, self.stint) = (task.0, Stint::default());
         }
         self.steps += 1;
         self.stint.steps += 1;
         self.starved = None;
+        let own = &mut self.tasks[task.index()];
+        (own.status, own.enabled_at) = (Status::Running, self.steps);
+        self.spend(task, self.clock.step_cost);
+    }
+
+    #[inline(never)]
+    fn grant_any(&mut self, task: TaskId) -> bool {
+        let gives_up = !self.can_proceed(task);
+        if self.log.is_on {
+            self.log_step(task, gives_up);
+        }
+        self.withdraw(task);
         if let Some(joined) = self.tasks[task.index()].operation.joins {
             self.tasks[task.index()].time = self.time_of(task).max(self.time_of(joined));
         }
-        self.spend(task, self.clock.step_cost);
-        let own = &mut self.tasks[task.index()];
-        (own.status, own.enabled_at) = (Status::Running, self.steps);
+        self.begin_step(task);
+        let own = &self.tasks[task.index()];
         let kind = own.operation.kind;
         self.stint.pauses += u64::from(kind == Kind::Yield);
         if gives_up && let Some(deadline) = own.operation.deadline {
@@ -147,9 +199,7 @@ impl State {
         self.open = Some(match kind {
             Kind::Wait if gives_up => Effect::Rewrote,
             _ if gives_up => Effect::Read,
-            Kind::Load | Kind::Wait | Kind::Probe(_) => Effect::Read,
-            Kind::Acquire(..) | Kind::Enqueue | Kind::Wake => Effect::Rewrote,
-            _ => Effect::Changed,
+            _ => usual_effect(kind),
         });
         gives_up
     }
@@ -163,12 +213,17 @@ impl State {
     }
 
     /// Settles what the last step did, if that is still open.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn complete(&mut self, effect: Option<Effect>) {
-        let Some(assumed) = self.open.take() else {
-            return;
-        };
-        let (task, effect) = (self.current(), effect.unwrap_or(assumed));
+        if let Some(assumed) = self.open {
+            self.settle(effect.unwrap_or(assumed));
+        }
+    }
+
+    #[inline(never)]
+    fn settle(&mut self, effect: Effect) {
+        self.open = None;
+        let task = self.current();
         let Operation { kind, object, .. } = self.tasks[task.index()].operation;
         let Some(object) = object else {
             return self.idleness.repeat(task);
@@ -185,7 +240,9 @@ impl State {
                 stale_source: self.stale_source,
             };
             self.behaviour.note(operation, taken);
-            (self.grains.iter_mut()).for_each(|it| it.note(operation, taken));
+            if let Some(grains) = &mut self.grains {
+                grains.note_too(operation, taken);
+            }
         }
         let changes = effect == Effect::Changed && !matches!(kind, Kind::Acquire(..));
         match self.idleness.is_news(task, object, changes) {
@@ -213,6 +270,7 @@ impl State {
     }
 
     /// Returns whether the step conflicts with every other on the lock.
+    #[inline(never)]
     fn complete_on_lock(&mut self, object: ObjectId, kind: Kind, effect: Effect) -> bool {
         let task = self.current();
         let lock = self.locks.get_mut(object);

@@ -96,11 +96,11 @@ impl State {
         (uses_time && self.rules.timers == Timers::Idle && until > self.now()).then_some(until)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn spend(&mut self, task: TaskId, nanoseconds: u64) {
         let spent = nanoseconds.saturating_mul(1 << self.clock.doublings);
-        self.tasks[task.index()].time = Time(self.time_of(task).0.saturating_add(spent));
         let own = &mut self.tasks[task.index()];
+        own.time = Time(own.time.max(self.clock.now).0.saturating_add(spent));
         own.spent = own.spent.saturating_add(spent);
     }
 

@@ -32,10 +32,13 @@ impl Priorities {
         while self.0.len() < state.tasks().len() {
             self.0.push(rng.u32(..));
         }
-        let first = tasks
-            .iter()
-            .max_by_key(|&&it| (rank(it), self.0[it.index()]));
-        let first = *first.expect("a task is enabled");
+        let (mut first, mut highest) = (tasks[0], i64::MIN);
+        for &task in tasks {
+            let height = i64::from(rank(task)) << u32::BITS | i64::from(self.0[task.index()]);
+            if height >= highest {
+                (first, highest) = (task, height);
+            }
+        }
         let access = |task| (state.pending(task)).and_then(|it| Some((it.object?, it.kind)));
         let taken = access(first);
         for &task in tasks {

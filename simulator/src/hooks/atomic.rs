@@ -42,7 +42,7 @@ fn perform(word: Word, operation: Operation, order: u32, caller: Caller) -> Foun
     };
     let found = match advice::is_followed() {
         true => advice::perform(call),
-        false => atomic::perform(&call),
+        false => atomic::perform(call),
     };
     if matches!(operation, Operation::Update(Update::Swap, _)) && order == SeqCst {
         fence::after_swap(caller);
@@ -50,27 +50,26 @@ fn perform(word: Word, operation: Operation, order: u32, caller: Caller) -> Foun
     found
 }
 
-// A value that is smaller than its register comes with anything in the upper bits.
+// Each kind of operation has its own copy of `perform`, for all sizes. A value that is smaller than its
+// register comes with anything in the upper bits.
 
 extern "C" fn load<const SIZE: usize>(address: usize, order: u32, caller: Caller) -> u64 {
-    perform(
-        Word {
-            address,
-            size: SIZE,
-        },
-        Operation::Load,
-        order,
-        caller,
-    )
-    .value
+    load_word(Word::new(address, SIZE), order, caller)
+}
+
+#[inline(never)]
+fn load_word(word: Word, order: u32, caller: Caller) -> u64 {
+    perform(word, Operation::Load, order, caller).value
 }
 
 extern "C" fn store<const SIZE: usize>(address: usize, value: u64, order: u32, caller: Caller) {
-    let word = Word {
-        address,
-        size: SIZE,
-    };
-    perform(word, Operation::Store(value & word.mask()), order, caller);
+    let word = Word::new(address, SIZE);
+    store_word(word, value & word.mask(), order, caller);
+}
+
+#[inline(never)]
+fn store_word(word: Word, value: u64, order: u32, caller: Caller) {
+    perform(word, Operation::Store(value), order, caller);
 }
 
 extern "C" fn update<const SIZE: usize, const UPDATE: usize>(
@@ -79,12 +78,19 @@ extern "C" fn update<const SIZE: usize, const UPDATE: usize>(
     order: u32,
     caller: Caller,
 ) -> u64 {
-    let word = Word {
-        address,
-        size: SIZE,
-    };
-    let operation = Operation::Update(Update::ALL[UPDATE], value & word.mask());
-    perform(word, operation, order, caller).value
+    let word = Word::new(address, SIZE);
+    update_word(
+        word,
+        Update::ALL[UPDATE],
+        value & word.mask(),
+        order,
+        caller,
+    )
+}
+
+#[inline(never)]
+fn update_word(word: Word, update: Update, value: u64, order: u32, caller: Caller) -> u64 {
+    perform(word, Operation::Update(update, value), order, caller).value
 }
 
 /// A strong exchange uses only `old`.
@@ -101,16 +107,24 @@ extern "C" fn exchange<const SIZE: usize, const IS_WEAK: bool>(
     orders: u32,
     caller: Caller,
 ) -> Exchanged {
-    let word = Word {
-        address,
-        size: SIZE,
-    };
-    let expected = expected & word.mask();
+    let word = Word::new(address, SIZE);
+    let values = [expected, new].map(|it| it & word.mask());
+    exchange_word(word, values, IS_WEAK, orders, caller)
+}
+
+#[inline(never)]
+fn exchange_word(
+    word: Word,
+    [expected, new]: [u64; 2],
+    is_weak: bool,
+    orders: u32,
+    caller: Caller,
+) -> Exchanged {
     let operation = Operation::Exchange {
         expected,
-        new: new & word.mask(),
+        new,
         on_failure: ordering(orders >> 8),
-        is_weak: IS_WEAK,
+        is_weak,
     };
     let found = perform(word, operation, orders, caller);
     Exchanged {

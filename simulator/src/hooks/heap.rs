@@ -3,6 +3,7 @@
 use super::{hook, is_recorded, is_simulated, recorded, wrap};
 use crate::host::execute::allocation::{self, allocate, through_allocator};
 use crate::machine::heap::Heap;
+use crate::machine::library_heap;
 use crate::source::Caller;
 use crate::tracer;
 
@@ -38,7 +39,10 @@ unsafe extern "C" fn posix_memalign(
 wrap!(posix_memalign, 3, posix_memalign; recorded: 3, recorded::posix_memalign);
 
 unsafe extern "C" fn realloc(block: usize, size: usize, caller: Caller) -> usize {
-    if block != 0 && !Heap::contains(block) {
+    if library_heap::contains(block) {
+        // SAFETY: it is the program's own call, with a block that a shared library has allocated for it.
+        return unsafe { library_heap::realloc(block, size) };
+    } else if block != 0 && !Heap::contains(block) {
         // SAFETY: it is the program's own call, with a block that libc has allocated for it.
         return unsafe { libc::realloc(block as _, size) } as usize;
     }
@@ -49,17 +53,15 @@ wrap!(realloc, 2, realloc; recorded: 2, recorded::realloc);
 unsafe extern "C" fn free(block: usize, caller: Caller) {
     match Heap::contains(block) {
         true => allocation::free(block, caller),
+        // SAFETY: as in `realloc`.
+        false if library_heap::contains(block) => unsafe { library_heap::free(block) },
         // SAFETY: it is the program's own call, with null or a block of libc's, as from `realpath`.
         false => unsafe { libc::free(block as _) },
     }
 }
 wrap!(free, 1, free; recorded: 1, recorded::free);
 
-unsafe extern "C" fn malloc_usable_size(block: usize) -> usize {
-    // SAFETY: it is the program's own call, and a block that is not the heap's must be libc's.
-    Heap::size(block).unwrap_or_else(|| unsafe { libc::malloc_usable_size(block as *mut _) })
-}
-wrap!(malloc_usable_size, none, malloc_usable_size);
+wrap!(malloc_usable_size, none, library_heap::malloc_usable_size);
 
 fn own_allocator(
     old: Option<(usize, usize)>,

@@ -6,10 +6,6 @@ use crate::host::state::with;
 use crate::source::Caller;
 use crate::tracer;
 
-extern "C" fn access<const SIZE: usize, const WRITES: bool>(address: usize, caller: Caller) {
-    plain::access(address, SIZE, WRITES, caller);
-}
-
 #[inline(always)]
 pub fn access_range(address: usize, size: usize, writes: bool, caller: Caller) {
     match is_recorded() {
@@ -46,10 +42,10 @@ hook!("graintrace_hardware_random", 0, hardware_random);
 
 macro_rules! sizes {
     ($prefix:literal: $($size:literal)*) => {$(
-        hook!(concat!($prefix, "read", $size), 1, access::<$size, false>; recorded: tracer::plain::access::<$size, false>);
-        hook!(concat!($prefix, "write", $size), 1, access::<$size, true>; recorded: tracer::plain::access::<$size, true>);
+        hook!(concat!($prefix, "read", $size), 1, plain::access::<$size, false>; recorded: tracer::plain::access::<$size, false>);
+        hook!(concat!($prefix, "write", $size), 1, plain::access::<$size, true>; recorded: tracer::plain::access::<$size, true>);
         hook!(concat!($prefix, "volatile_read", $size), 1, volatile_read::<$size>);
-        hook!(concat!($prefix, "volatile_write", $size), 1, access::<$size, true>; recorded: tracer::plain::access::<$size, true>);
+        hook!(concat!($prefix, "volatile_write", $size), 1, plain::access::<$size, true>; recorded: tracer::plain::access::<$size, true>);
     )*};
 }
 sizes!("__tsan_": 1 2 4 8 16);

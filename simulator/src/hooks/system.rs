@@ -1,4 +1,4 @@
-//! System calls. Any of them can be trapped, but that takes a microsecond, so the frequent ones are
+//! System calls. Any of them can be trapped, but that takes microseconds, so the frequent ones are
 //! caught at libc's functions. So are those that libc answers from the vDSO.
 
 use super::{is_recorded, recorded, recorded_io, wrap};
@@ -109,11 +109,47 @@ extern "C" fn clock_nanosleep(a: usize, b: usize, c: usize, d: usize, caller: Ca
 }
 wrap!(clock_nanosleep, 4, clock_nanosleep);
 
-extern "C" fn mmap(a: usize, b: usize, c: usize, d: usize, e: usize, f: usize) -> isize {
-    as_libc_does(call(libc::SYS_mmap, [a, b, c, d, e, f], Caller::UNKNOWN))
+/// A function that passes its arguments to Linux as they are. They leave no room for the caller.
+extern "C" fn long<const NUMBER: i64>(
+    a: usize,
+    b: usize,
+    c: usize,
+    d: usize,
+    e: usize,
+    f: usize,
+) -> isize {
+    as_libc_does(call(NUMBER, [a, b, c, d, e, f], Caller::UNKNOWN))
 }
-wrap!(mmap, none, mmap; recorded: none, recorded::mmap);
-wrap!(mmap64, none, mmap; recorded: none, recorded::mmap);
+wrap!(mmap, none, long::<{ libc::SYS_mmap }>; recorded: none, recorded::mmap);
+wrap!(mmap64, none, long::<{ libc::SYS_mmap }>; recorded: none, recorded::mmap);
+wrap!(accept4, none, long::<{ libc::SYS_accept4 }>; recorded: none, recorded_io::accept4);
+wrap!(bind, none, long::<{ libc::SYS_bind }>; recorded: none, recorded_io::bind);
+wrap!(close, none, long::<{ libc::SYS_close }>; recorded: none, recorded_io::close);
+wrap!(connect, none, long::<{ libc::SYS_connect }>; recorded: none, recorded_io::connect);
+wrap!(epoll_ctl, none, long::<{ libc::SYS_epoll_ctl }>; recorded: none, recorded_io::epoll_ctl);
+wrap!(fcntl, none, long::<{ libc::SYS_fcntl }>; recorded: none, recorded_io::fcntl);
+wrap!(fcntl64, none, long::<{ libc::SYS_fcntl }>; recorded: none, recorded_io::fcntl64);
+wrap!(getsockopt, none, long::<{ libc::SYS_getsockopt }>; recorded: none, recorded_io::getsockopt);
+wrap!(listen, none, long::<{ libc::SYS_listen }>; recorded: none, recorded_io::listen);
+wrap!(unlinkat, none, long::<{ libc::SYS_unlinkat }>; recorded: none, recorded_io::unlinkat);
+wrap!(writev, none, long::<{ libc::SYS_writev }>; recorded: none, recorded_io::writev);
+wrap!(epoll_create1, none, long::<{ libc::SYS_epoll_create1 }>);
+wrap!(eventfd, none, long::<{ libc::SYS_eventfd2 }>);
+wrap!(getpeername, none, long::<{ libc::SYS_getpeername }>);
+wrap!(getsockname, none, long::<{ libc::SYS_getsockname }>);
+wrap!(setsockopt, none, long::<{ libc::SYS_setsockopt }>);
+wrap!(socket, none, long::<{ libc::SYS_socket }>);
+
+extern "C" fn without_address<const NUMBER: i64>(a: usize, b: usize, c: usize, d: usize) -> isize {
+    long::<NUMBER>(a, b, c, d, 0, 0)
+}
+wrap!(recv, none, without_address::<{ libc::SYS_recvfrom }>; recorded: none, recorded_io::recv);
+wrap!(send, none, without_address::<{ libc::SYS_sendto }>; recorded: none, recorded_io::send);
+
+extern "C" fn open(path: usize, flags: usize, mode: usize) -> isize {
+    long::<{ libc::SYS_openat }>(libc::AT_FDCWD as usize, path, flags, mode, 0, 0)
+}
+wrap!(open64, none, open; recorded: none, recorded_io::open64);
 
 unsafe extern "C" fn gathered(&[number, ref rest @ ..]: &[usize; 7], caller: Caller) -> isize {
     if !is_recorded() {

@@ -71,6 +71,11 @@ macro_rules! by_size {
     reason = "it is needed for three of the four sizes"
 )]
 impl Word {
+    #[inline(always)]
+    pub fn new(address: usize, size: usize) -> Self {
+        Self { address, size }
+    }
+
     /// The value with all bits set.
     #[inline]
     pub fn mask(self) -> u64 {

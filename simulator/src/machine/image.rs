@@ -27,10 +27,18 @@ pub struct Image {
     pub tls_offset: usize,
     /// How far below the thread pointer the thread-locals of all loaded libraries begin.
     pub all_tls_offset: usize,
-    /// The paths of the shared libraries that were loaded with it.
-    pub libraries: Vec<String>,
-    /// Their statics, as far as the simulator's own work leaves them alone.
-    pub libraries_state: Vec<Range<usize>>,
+    /// The shared libraries that were loaded with it.
+    pub libraries: Vec<Library>,
+}
+
+#[derive(Debug)]
+pub struct Library {
+    pub path: String,
+    pub bias: usize,
+    /// Empty for a library that the simulator's own work changes.
+    pub statics: Range<usize>,
+    /// How far below the thread pointer its thread-locals begin, and their size.
+    pub thread_locals: Option<(usize, usize)>,
 }
 
 impl Image {
@@ -43,29 +51,32 @@ impl Image {
             // SAFETY: the loader describes a loaded module, and `image` is the one passed below.
             let (module, image) = unsafe { (&*module, &mut *image.cast::<Image>()) };
             let below = thread_pointer().wrapping_sub(module.dlpi_tls_data as usize);
+            // Thread-locals that are allocated on demand lie elsewhere.
+            let is_below =
+                !module.dlpi_tls_data.is_null() && below < image.all_tls_offset + (1 << 30);
+            if is_below {
+                image.all_tls_offset = image.all_tls_offset.max(below);
+            }
             // The executable comes first.
             if image.code.is_empty() {
                 // SAFETY: as above.
                 unsafe { image.read(module) };
                 image.tls_offset = if image.tls_size > 0 { below } else { 0 };
-            } else {
-                // SAFETY: the loader gives each module's name as a string.
-                let path = unsafe { CStr::from_ptr(module.dlpi_name) };
-                image.libraries.push(path.to_string_lossy().into());
-                let mut library = Image::default();
-                // SAFETY: as above.
-                unsafe { library.read(module) };
-                let is_shared = |name: &&str| path.to_string_lossy().contains(name);
-                if !library.statics.contains(&(&raw const IMAGE).addr())
-                    && !USED_BY_SIMULATOR.iter().any(is_shared)
-                {
-                    image.libraries_state.push(library.statics);
-                }
+                return 0;
             }
-            // Thread-locals that are allocated on demand lie elsewhere.
-            if !module.dlpi_tls_data.is_null() && below < image.all_tls_offset + (1 << 30) {
-                image.all_tls_offset = image.all_tls_offset.max(below);
-            }
+            // SAFETY: the loader gives each module's name as a string.
+            let path = unsafe { CStr::from_ptr(module.dlpi_name) }.to_string_lossy();
+            let mut library = Image::default();
+            // SAFETY: as above.
+            unsafe { library.read(module) };
+            let is_programs = !library.statics.contains(&(&raw const IMAGE).addr())
+                && !USED_BY_SIMULATOR.iter().any(|it| path.contains(it));
+            image.libraries.push(Library {
+                path: path.into(),
+                bias: library.bias,
+                statics: if is_programs { library.statics } else { 0..0 },
+                thread_locals: (is_programs && is_below).then_some((below, library.tls_size)),
+            });
             0
         }
         let mut image = Self::default();

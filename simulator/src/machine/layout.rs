@@ -44,6 +44,9 @@ pub const SHADOW: Range<usize> = 0x2000_0000_0000..0x2000_0000_0000 + (SPAN + ST
 /// One byte for each 16 of the program's.
 pub const FREED: Range<usize> = 0x3000_0000_0000..0x3000_0000_0000 + (SPAN + STATICS) / 16;
 
+/// See [`library_heap`](super::library_heap). It has no shadow memory, and is reserved only if it is used.
+pub const LIBRARY_HEAP: Range<usize> = 0x3800_0000_0000..0x3800_0000_0000 + 64 * GIB;
+
 /// A thread's place among the stacks and arenas. The process's first thread has slot 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Slot(pub usize);
@@ -57,13 +60,14 @@ impl Slot {
     }
 }
 
-/// Reserves all the ranges.
+/// Reserves the ranges that every program needs.
 pub fn reserve() -> io::Result<()> {
-    for range in [BASE..BASE + SPAN, SHADOW, FREED] {
-        // SAFETY: `MAP_FIXED_NOREPLACE` fails rather than touch memory that is in use.
-        unsafe { map(range, libc::MAP_FIXED_NOREPLACE) }?;
-    }
-    Ok(())
+    ([BASE..BASE + SPAN, SHADOW, FREED].into_iter()).try_for_each(reserve_range)
+}
+
+pub fn reserve_range(range: Range<usize>) -> io::Result<()> {
+    // SAFETY: `MAP_FIXED_NOREPLACE` fails rather than touch memory that is in use.
+    unsafe { map(range, libc::MAP_FIXED_NOREPLACE) }
 }
 
 /// Makes whole pages of a reserved range zero, writable and free of cost again.

@@ -7,6 +7,7 @@ pub mod frames;
 pub mod heap;
 pub mod image;
 pub mod layout;
+pub mod library_heap;
 pub mod local;
 pub mod mappings;
 pub mod pages;

@@ -9,10 +9,11 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::HashMap;
+use graintrace_engine::TaskId;
 use graintrace_engine::memory::{Access, Checked, Memory};
 
 use super::image::IMAGE;
-use super::layout::{self, BASE, FREED, SHADOW, SPAN, STATICS};
+use super::layout::{self, BASE, FREED, SHADOW, SPAN, STACKS, STATICS};
 
 pub const WORD: usize = 8;
 /// Memory is marked as freed in steps of this size.
@@ -21,7 +22,7 @@ const GRANULE: usize = 16;
 const FREED_MARK: u8 = 1;
 const WATCHED_MARK: u8 = 2;
 /// In a word's first cell: its accesses are too many for the cells, and are in a list.
-const IN_LIST: Access = Access(u64::MAX);
+const IN_LIST: Access = Access::LAST;
 const LONGEST_LIST: usize = 32;
 
 /// Copies of `IMAGE.statics`, which each access would otherwise have to initialise.
@@ -30,6 +31,7 @@ static STATICS_SIZE: AtomicUsize = AtomicUsize::new(0);
 
 /// An address that has shadow memory, as its distance from the start of the tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(transparent)]
 pub struct Offset(usize);
 
 impl Offset {
@@ -40,6 +42,7 @@ impl Offset {
         if offset < SPAN {
             return Some(Self(offset));
         }
+        std::hint::cold_path();
         let offset = address.wrapping_sub(STATICS_START.load(Relaxed));
         (offset < STATICS_SIZE.load(Relaxed)).then(|| Self(SPAN + offset))
     }
@@ -69,6 +72,36 @@ impl Offset {
         // SAFETY: the table has cells for each offset, and nothing else borrows them.
         let cells = unsafe { &mut *self.cells() };
         access.renew_in(cells, first) || access.is_in(cells)
+    }
+
+    /// The same for so many bytes from here on, none of which may be marked. If it fails, it may have
+    /// noted the access in some words.
+    #[inline(never)]
+    pub fn renew_all(self, size: usize, access: Access, first: Access) -> bool {
+        let (mut at, end) = (self.0, self.0 + size);
+        while at < end {
+            let is_renewed = match mask(at, end - at) {
+                _ if Self(at).is_marked() => false,
+                u8::MAX => Self(at).renew(access.bytes(u8::MAX), first),
+                mask => Self(at).renew(access.bytes(mask), first),
+            };
+            if !is_renewed {
+                return false;
+            }
+            at = (at | (WORD - 1)) + 1;
+        }
+        true
+    }
+
+    #[inline(always)]
+    pub fn is_on_stack(self) -> bool {
+        self.0 < STACKS.end - BASE
+    }
+
+    /// Whether the word here still has an access of the task's, from any execution.
+    #[inline(always)]
+    pub fn was_used_by(self, task: TaskId) -> bool {
+        (self.accesses()).any(|it| it != Access::NONE && it.task() == task)
     }
 
     /// Some of the last accesses to the word here.
@@ -116,7 +149,7 @@ impl Shadow {
 
     /// Checks an access to `range` against the earlier ones, and adds it to them. `first` is the
     /// stamp that the execution began with.
-    #[inline]
+    #[inline(always)]
     pub fn check(
         &mut self,
         memory: &Memory,
@@ -128,12 +161,15 @@ impl Shadow {
             return self.check_words(memory, range, access, first);
         }
         let access = access.bytes(mask(range.start, range.len()));
-        let offset = Offset::of(range.start).filter(|_| !range.is_empty());
-        offset.map_or(Ok(()), |it| {
-            self.check_word(memory, (it, range.start), access, first)
-        })
+        match Offset::of(range.start) {
+            Some(offset) if !range.is_empty() => {
+                self.check_word(memory, (offset, range.start), access, first)
+            }
+            _ => Ok(()),
+        }
     }
 
+    #[inline(never)]
     fn check_words(
         &mut self,
         memory: &Memory,
@@ -141,32 +177,31 @@ impl Shadow {
         access: Access,
         first: Access,
     ) -> Result<(), Conflict> {
-        let mut address = range.start;
-        // The words of one block mostly have the same past, and so what becomes of one holds for the next.
-        let (mut last, mut before, mut after) =
-            (Access::NONE, [Access::NONE; 4], [Access::NONE; 4]);
-        while let Some(offset) = Offset::of(address).filter(|_| address < range.end) {
-            let (access, cells) = (
-                access.bytes(mask(address, range.end - address)),
-                offset.cells(),
-            );
+        let Some(Range { start, end }) = offsets(range.clone()) else {
+            return Ok(());
+        };
+        let mut at = start;
+        while at < end {
+            let (bytes, cells) = (mask(at, end - at), Offset(at).cells());
+            let word = (Offset(at), range.start + (at - start));
+            at = (at | (WORD - 1)) + 1;
             // SAFETY: the table has cells for each offset, and nothing borrows them.
             unsafe {
-                let differences = (0..4).map(|at| (*cells)[at].0 ^ before[at].0);
-                if differences.fold(access.0 ^ last.0, |all, it| all | it) == 0 {
-                    *cells = after;
-                } else {
-                    before = *cells;
-                    self.check_word(memory, (offset, address), access, first)?;
-                    after = *cells;
-                    last = if after[0] == IN_LIST {
-                        Access::NONE
-                    } else {
-                        access
-                    };
+                let before = *cells;
+                self.check_word(memory, word, access.bytes(bytes), first)?;
+                let after = *cells;
+                if bytes != u8::MAX || after[0] == IN_LIST {
+                    continue;
+                }
+                // The words of one block mostly have the same past, and so the same future.
+                let differences = |cells: [Access; 4]| {
+                    (0..4).fold(0, |all, at| all | (cells[at].0 ^ before[at].0))
+                };
+                while at + WORD <= end && differences(*Offset(at).cells()) == 0 {
+                    *Offset(at).cells() = after;
+                    at += WORD;
                 }
             }
-            address = (address | (WORD - 1)) + 1;
         }
         Ok(())
     }
@@ -181,9 +216,21 @@ impl Shadow {
     ) -> Result<(), Conflict> {
         // SAFETY: the table has cells for each offset, and nothing else borrows them.
         let cells = unsafe { &mut *offset.cells() };
-        let checked = if access.renew_in(cells, first) {
-            Checked::Ordered
-        } else if cells[0] == IN_LIST {
+        match access.renew_in(cells, first) {
+            true => Ok(()),
+            false => self.check_by_clock(memory, cells, address, access),
+        }
+    }
+
+    #[inline(never)]
+    fn check_by_clock(
+        &mut self,
+        memory: &Memory,
+        cells: &mut [Access; 4],
+        address: usize,
+        access: Access,
+    ) -> Result<(), Conflict> {
+        let checked = if cells[0] == IN_LIST {
             self.check_list(memory, cells, access)
         } else {
             memory.check(cells, access)
@@ -273,6 +320,13 @@ pub fn watch(address: usize) -> bool {
         .is_some()
 }
 
+/// Whether the first or the last byte of `range` is freed or watched.
+#[inline(always)]
+pub fn is_any_marked(range: &Range<usize>) -> bool {
+    let is_marked = |address| matches!(Offset::of(address), Some(it) if it.is_marked());
+    is_marked(range.start) || is_marked(range.end.wrapping_sub(1))
+}
+
 /// Marks as live all granules that `range` touches.
 pub fn mark_live(range: Range<usize>) {
     if let Some(Range { start, end }) = offsets(range) {
@@ -284,16 +338,18 @@ pub fn mark_live(range: Range<usize>) {
 
 /// Whether the first or the last byte of `range` is freed, and then that byte. Blocks are freed
 /// whole, and an access stays within one.
-#[inline]
+#[inline(always)]
 pub fn freed_byte(range: &Range<usize>) -> Option<usize> {
-    let is_freed = |address: &usize| Offset::of(*address).is_some_and(Offset::is_freed);
-    [range.start, range.end - 1].into_iter().find(is_freed)
+    let is_freed = |address| matches!(Offset::of(address), Some(it) if it.is_freed());
+    let (first, last) = (range.start, range.end - 1);
+    if is_freed(first) {
+        return Some(first);
+    }
+    (first ^ last >= GRANULE && is_freed(last)).then_some(last)
 }
 
 #[cfg(test)]
 mod tests {
-    use graintrace_engine::TaskId;
-
     use super::*;
 
     /// An execution whose main task has spawned so many others.

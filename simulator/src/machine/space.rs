@@ -7,6 +7,7 @@ use std::{io, ptr};
 use super::heap::Heap;
 use super::image::IMAGE;
 use super::layout::Slot;
+use super::library_heap;
 use super::mappings::Mappings;
 use super::shadow::{self, Shadow};
 use super::snapshot::Snapshot;
@@ -42,6 +43,14 @@ impl AddressSpace {
         }
     }
 
+    /// Has the snapshot take in the state of shared libraries. The caller must send their allocations to
+    /// the [`library_heap`].
+    pub fn include_libraries(&mut self) -> io::Result<()> {
+        library_heap::reserve()?;
+        self.stacks.renews_libraries = true;
+        Ok(())
+    }
+
     /// Takes the snapshot.
     ///
     /// # Safety
@@ -54,7 +63,17 @@ impl AddressSpace {
             Stacks::thread_locals(Slot::FIRST),
             self.mappings.keep(),
         ];
-        for range in own.into_iter().chain(self.heap.keep()) {
+        let mut libraries = Vec::new();
+        if self.stacks.renews_libraries {
+            let pointer = Stacks::thread_pointer(Slot::FIRST);
+            libraries.extend(IMAGE.libraries.iter().map(|it| it.statics.clone()));
+            let locals = IMAGE.libraries.iter().filter_map(|it| it.thread_locals);
+            libraries.extend(locals.map(|(below, size)| pointer - below..pointer - below + size));
+            // SAFETY: `include_libraries` has reserved it.
+            libraries.push(unsafe { library_heap::in_use() });
+            libraries.retain(|it| !it.is_empty());
+        }
+        for range in own.into_iter().chain(self.heap.keep()).chain(libraries) {
             // SAFETY: each is writable memory of the program's, which is not running.
             unsafe { self.snapshot.add(range) }?;
         }

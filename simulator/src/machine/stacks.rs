@@ -32,6 +32,9 @@ pub struct Stacks {
     stacks: Vec<Range<usize>>,
     /// By slot: where the private part ends, unless the stack ends sooner.
     shared_from: Vec<usize>,
+    /// Whether each new thread gets the thread-locals of shared libraries afresh, and not only the first
+    /// in its slot.
+    pub(super) renews_libraries: bool,
 }
 
 impl Stacks {
@@ -52,6 +55,7 @@ impl Stacks {
             id_offset: described(c"_thread_db_pthread_tid", 2),
             stacks: Vec::new(),
             shared_from: Vec::new(),
+            renews_libraries: false,
         }
     }
 
@@ -136,6 +140,11 @@ impl Stacks {
                 self.copy_real_thread(slot);
                 self.stacks.push(0..0);
                 self.shared_from.push(pointer);
+            } else if self.renews_libraries {
+                for (below, size) in IMAGE.libraries.iter().filter_map(|it| it.thread_locals) {
+                    let real = (self.real_thread - below) as *const u8;
+                    real.copy_to_nonoverlapping((pointer - below) as *mut u8, size);
+                }
             }
             let before = std::mem::replace(&mut self.stacks[slot.0], stack.clone());
             if before != stack || outside.is_some() {

@@ -4,8 +4,6 @@
 //! shared library. Those end up here, and would see the real time.
 
 use std::ffi::CStr;
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 
 /// Makes the vDSO's function `name` jump to `target`, if the kernel lets its code be changed.
 ///
@@ -21,11 +19,9 @@ pub unsafe fn redirect(name: &CStr, target: extern "C" fn(usize, usize) -> isize
         let library = libc::dlopen(c"linux-vdso.so.1".as_ptr(), flags);
         (!library.is_null()).then(|| libc::dlsym(library, name.as_ptr()) as usize)
     };
-    if let Some(function) = function.filter(|&it| it != 0 && it.is_multiple_of(ALIGNMENT))
-        // This way in, which debuggers use, writes to a private copy of a page that is read-only.
-        && let Ok(memory) = File::options().write(true).open("/proc/self/mem")
-    {
-        _ = memory.write_all_at(&super::arch::jump_to(target as usize), function as u64);
+    if let Some(function) = function.filter(|&it| it != 0 && it.is_multiple_of(ALIGNMENT)) {
+        // SAFETY: the jump fits into the function, and the caller vouches for its target.
+        _ = unsafe { super::process::patch(function, &super::arch::jump_to(target as usize)) };
     }
 }
 

@@ -5,11 +5,13 @@ use std::fs::File;
 use std::ops::Range;
 
 use graintrace_protocol::link::{STD_SECTION, WRAPPED};
+use memmap2::Mmap;
 use object::elf::{PF_W, PT_GNU_RELRO, PT_LOAD};
-use object::read::elf::{ElfFile64, ProgramHeader, Sym};
-use object::{Endianness, Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
+use object::read::elf::{ElfFile64, ProgramHeader};
+use object::{Endianness, Object, ObjectSymbol, ObjectSymbolTable, RelocationTarget, SymbolKind};
 
-use crate::machine::image::IMAGE;
+use crate::machine::image::{IMAGE, Library};
+use crate::machine::process;
 use crate::rules::libc::{is_extra_c_file, is_extra_library, keeps_state};
 
 /// A function of each sanitizer's runtime.
@@ -20,11 +22,19 @@ const SANITIZERS: [&CStr; 4] = [
     c"__tsan_init",
 ];
 
-type Elf<'a> = ElfFile64<'a, Endianness, &'a ReadCache<File>>;
+pub const EXECUTABLE: &str = "/proc/self/exe";
+
+type Elf<'a> = ElfFile64<'a, Endianness>;
 
 fn inspect<T>(look: impl FnOnce(Elf<'_>) -> T) -> Option<T> {
-    let file = ReadCache::new(File::open("/proc/self/exe").ok()?);
-    ElfFile64::parse(&file).ok().map(look)
+    inspect_file(EXECUTABLE, look)
+}
+
+/// `path` must be that of the executable or of a library that is loaded.
+fn inspect_file<T>(path: &str, look: impl FnOnce(Elf<'_>) -> T) -> Option<T> {
+    // SAFETY: the loader has mapped the same file, so the process relies on it not to change anyway.
+    let file = unsafe { Mmap::map(&File::open(path).ok()?) }.ok()?;
+    ElfFile64::parse(&*file).ok().map(look)
 }
 
 /// Why the program can be neither simulated nor recorded, if it was not linked as both need.
@@ -67,7 +77,7 @@ fn fault_of(elf: &Elf<'_>) -> Option<String> {
 fn has_sanitizer() -> bool {
     SANITIZERS
         .into_iter()
-        .any(crate::machine::process::has_symbol)
+        .any(|it| process::find_symbol(it).is_some())
 }
 
 /// How many segments stay writable once the loader has relocated the program.
@@ -95,28 +105,46 @@ fn bypassed_hook(elf: &Elf<'_>) -> Option<String> {
 
 /// The name of each, and whether it is imported.
 fn dynamic_symbols<'a>(elf: &Elf<'a>) -> impl Iterator<Item = (&'a str, bool)> {
-    // To ask each symbol for its name would cost a system call each.
-    let names = elf.section_by_name(".dynstr").and_then(|it| it.data().ok());
-    elf.dynamic_symbols().filter_map(move |symbol| {
-        let start = symbol.elf_symbol().st_name(elf.endian()) as usize;
-        let name = CStr::from_bytes_until_nul(names?.get(start..)?).ok()?;
-        Some((name.to_str().ok()?, symbol.is_undefined()))
-    })
+    (elf.dynamic_symbols()).filter_map(|it| Some((it.name().ok()?, it.is_undefined())))
+}
+
+/// The shared libraries that the program has brought along.
+pub fn extra_libraries() -> impl Iterator<Item = &'static Library> {
+    IMAGE
+        .libraries
+        .iter()
+        .filter(|it| is_extra_library(&it.path))
 }
 
 /// Whether an execution may change statics of a shared library, which are not rolled back.
 pub fn may_keep_state() -> bool {
-    IMAGE.libraries.iter().any(|it| is_extra_library(it))
+    extra_libraries().next().is_some()
         || inspect(|elf| dynamic_symbols(&elf).any(|(name, _)| keeps_state(name))) == Some(true)
 }
 
 /// Whether it has C or C++ beside the C library, whose accesses nobody sees.
 pub fn has_c_code() -> bool {
-    let has_c_file = inspect(|elf| {
+    let has_c_file = |elf: Elf<'_>| {
         let mut files = elf.symbols().filter(|it| it.kind() == SymbolKind::File);
         files.any(|it| it.name().is_ok_and(is_extra_c_file))
-    });
-    has_c_file == Some(true) || IMAGE.libraries.iter().any(|it| is_extra_library(it))
+    };
+    extra_libraries().next().is_some() || inspect(has_c_file) == Some(true)
+}
+
+/// Each place in `library` where the loader has put the address of a function that it imports, with the
+/// function's name.
+pub fn imports(library: &Library) -> Option<Vec<(usize, String)>> {
+    inspect_file(&library.path, |elf| {
+        let symbols = elf.dynamic_symbol_table()?;
+        let imports = elf.dynamic_relocations()?.filter_map(|(offset, it)| {
+            let RelocationTarget::Symbol(index) = it.target() else {
+                return None;
+            };
+            let symbol = (symbols.symbol_by_index(index).ok()).filter(|it| it.is_undefined())?;
+            Some((library.bias + offset as usize, symbol.name().ok()?.into()))
+        });
+        Some(imports.collect())
+    })?
 }
 
 pub struct Static {

@@ -1,5 +1,6 @@
 //! From addresses in the executable to its source code.
 
+mod cache;
 mod caller;
 pub mod elf;
 mod executors;

@@ -58,7 +58,7 @@ impl Default for Nearby {
 }
 
 impl Nearby {
-    const BITS: u32 = 10;
+    const BITS: u32 = 12;
 
     #[inline(always)]
     fn entry(&mut self, site: Site) -> &mut (Site, Option<Role>) {
@@ -92,6 +92,17 @@ impl Roles {
     /// all of them are made by a few functions of `core`.
     #[inline(always)]
     pub fn classify(&mut self, symbols: &mut Symbols, caller: Caller) -> (Role, Site) {
+        let site = called_from(Site(0), caller.return_address);
+        match *self.nearby.entry(site) {
+            (cached, Some(role)) if cached == site && !matches!(role, Role::Lock(..)) => {
+                (role, site)
+            }
+            _ => self.classify_by_callers(symbols, caller),
+        }
+    }
+
+    #[inline(never)]
+    fn classify_by_callers(&mut self, symbols: &mut Symbols, caller: Caller) -> (Role, Site) {
         let mut site = Site(0);
         let mut addresses = caller.return_addresses().enumerate();
         while let Some((depth, address)) = addresses.next() {

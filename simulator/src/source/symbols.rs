@@ -10,7 +10,8 @@ use foldhash::HashMap;
 use foldhash::quality::FixedState;
 use graintrace_protocol::{Frame, Place, own_path};
 
-use super::elf::{self, Static};
+use super::cache::Cache;
+use super::elf::{self, EXECUTABLE, Static};
 use super::spelling::{Sources, Spelling};
 use crate::machine::image::IMAGE;
 use crate::rules::{self, executors, stdlib, without_generics};
@@ -32,10 +33,20 @@ impl PlaceHash {
 pub struct Symbols {
     /// Reading it takes longer than all else that a small test does.
     loader: OnceCell<Loader>,
+    /// It too is opened once something is looked up.
+    cache: OnceCell<Option<Cache>>,
     statics: LazyCell<Vec<Static>>,
     workspace: PathBuf,
     sources: Sources,
     frames: HashMap<usize, Arc<[Frame]>>,
+    names: HashMap<usize, String>,
+}
+
+/// What the cache is asked about an address.
+#[derive(Clone, Copy)]
+enum Question {
+    Frames,
+    Symbol,
 }
 
 impl Symbols {
@@ -43,10 +54,12 @@ impl Symbols {
     pub fn new(workspace: &Path) -> Self {
         Self {
             loader: OnceCell::new(),
+            cache: OnceCell::new(),
             statics: LazyCell::new(elf::statics),
             workspace: workspace.to_owned(),
             sources: Sources::default(),
             frames: HashMap::default(),
+            names: HashMap::default(),
         }
     }
 
@@ -54,6 +67,7 @@ impl Symbols {
     pub fn load(workspace: &Path) -> Result<Self, String> {
         let symbols = Self {
             loader: open()?.into(),
+            cache: None.into(),
             ..Self::new(workspace)
         };
         LazyCell::force(&symbols.statics);
@@ -64,10 +78,50 @@ impl Symbols {
         (self.loader).get_or_init(|| open().unwrap_or_else(|error| panic!("{error}")))
     }
 
+    /// The fields that `look_up` gives for the call before `return_address`, here or in an earlier process.
+    fn ask(
+        &mut self,
+        question: Question,
+        return_address: usize,
+        look_up: fn(&Self, u64) -> Vec<String>,
+    ) -> Vec<String> {
+        let address = (return_address - 1 - IMAGE.bias) as u64;
+        let key = address << 1 | question as u64;
+        let cache = (self.cache).get_or_init(|| Cache::open(EXECUTABLE.as_ref(), &self.workspace));
+        if let Some(fields) = cache.as_ref().and_then(|it| it.get(key)) {
+            return fields.map(String::from).collect();
+        }
+        let fields = look_up(self, address);
+        if let Some(Some(cache)) = self.cache.get_mut() {
+            cache.put(key, &fields);
+        }
+        fields
+    }
+
+    /// Leaves what has been looked up to later processes of this executable.
+    pub fn save(&mut self) {
+        self.cache
+            .get_mut()
+            .into_iter()
+            .flatten()
+            .for_each(Cache::save);
+    }
+
     /// The mangled name of the function around `return_address`, whatever was inlined.
-    fn symbol(&self, return_address: usize) -> &str {
-        let symbol = (self.loader()).find_symbol((return_address - 1 - IMAGE.bias) as u64);
-        symbol.unwrap_or_default()
+    fn symbol(&mut self, return_address: usize) -> &str {
+        if !self.names.contains_key(&return_address) {
+            let name = self.ask(Question::Symbol, return_address, |symbols, address| {
+                vec![
+                    symbols
+                        .loader()
+                        .find_symbol(address)
+                        .unwrap_or_default()
+                        .into(),
+                ]
+            });
+            self.names.insert(return_address, name.concat());
+        }
+        &self.names[&return_address]
     }
 
     /// The calls that `return_address` lies in: those that were inlined, the innermost first, and
@@ -76,9 +130,15 @@ impl Symbols {
         if let Some(frames) = self.frames.get(&return_address) {
             return frames.clone();
         }
-        let frames: Arc<[Frame]> = self
-            .look_up((return_address - 1 - IMAGE.bias) as u64)
-            .into();
+        let mut fields = (self.ask(Question::Frames, return_address, Self::look_up)).into_iter();
+        let frames = Arc::from_iter(std::iter::from_fn(|| {
+            Some(Frame {
+                file: fields.next()?,
+                line: fields.next()?.parse().ok()?,
+                column: fields.next()?.parse().ok()?,
+                function: fields.next()?,
+            })
+        }));
         self.frames.insert(return_address, frames.clone());
         frames
     }
@@ -157,7 +217,7 @@ impl Symbols {
 
     /// Whether the function around `return_address` has `path` in its name or its generic arguments.
     /// It reads no debug information, which is slow.
-    pub fn mentions(&self, return_address: usize, path: &str) -> bool {
+    pub fn mentions(&mut self, return_address: usize, path: &str) -> bool {
         let symbol = self.symbol(return_address);
         let last = path
             .trim_end_matches(':')
@@ -168,7 +228,7 @@ impl Symbols {
     }
 
     /// The function around `return_address`, whatever was inlined. It reads no debug information.
-    pub fn function(&self, return_address: usize) -> String {
+    pub fn function(&mut self, return_address: usize) -> String {
         demangle(self.symbol(return_address))
     }
 
@@ -180,26 +240,23 @@ impl Symbols {
         Some((demangle(&found.name), address - found.range.start))
     }
 
-    fn look_up(&self, address: u64) -> Vec<Frame> {
+    /// The file, line, column and function of each frame.
+    fn look_up(&self, address: u64) -> Vec<String> {
         let mut found = Vec::new();
         let mut frames = self.loader().find_frames(address).ok();
         while let Some(frame) = frames.as_mut().and_then(|frames| frames.next().ok()?) {
             let name = frame.function.as_ref().and_then(|it| it.raw_name().ok());
             let location = frame.location.as_ref();
-            found.push(Frame {
-                file: self.shorten(location.and_then(|it| it.file).unwrap_or_default()),
-                line: location.and_then(|it| it.line).unwrap_or(0),
-                column: location.and_then(|it| it.column).unwrap_or(0),
-                function: demangle(name.as_deref().unwrap_or_default()),
-            });
+            found.extend([
+                self.shorten(location.and_then(|it| it.file).unwrap_or_default()),
+                location.and_then(|it| it.line).unwrap_or(0).to_string(),
+                location.and_then(|it| it.column).unwrap_or(0).to_string(),
+                demangle(name.as_deref().unwrap_or_default()),
+            ]);
         }
         if found.is_empty() {
-            found.push(Frame {
-                file: String::new(),
-                line: 0,
-                column: 0,
-                function: demangle(self.loader().find_symbol(address).unwrap_or_default()),
-            });
+            let function = demangle(self.loader().find_symbol(address).unwrap_or_default());
+            found.extend([String::new(), "0".into(), "0".into(), function]);
         }
         found
     }
@@ -218,7 +275,7 @@ impl Symbols {
 }
 
 fn open() -> Result<Loader, String> {
-    (Loader::new("/proc/self/exe"))
+    (Loader::new(EXECUTABLE))
         .map_err(|error| format!("the executable's debug information is unreadable: {error}"))
 }
 

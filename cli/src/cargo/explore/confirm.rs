@@ -2,7 +2,8 @@
 //!
 //! One that does not may come from state that an earlier execution left in a C library, or from
 //! workers that got in each other's way over a file or a port. Neither is the test's fault, so the
-//! test is explored again, alone and with a process for each execution.
+//! test is explored again: with the state of its shared libraries rolled back too, and if that does not
+//! help, alone and with a process for each execution.
 
 use std::mem;
 
@@ -25,15 +26,26 @@ struct Unconfirmed {
 }
 
 pub fn search(simulate: Simulate<'_>, settings: &Settings) -> Summary {
-    let (first, doubt) = confirmed(simulate, settings);
+    let (mut first, mut doubt) = confirmed(simulate, settings);
     if doubt.is_none() && !matches!(first.outcome, Outcome::Unrepeatable) {
         return first;
     }
-    let isolated = Settings {
-        is_isolated: true,
+    // A first execution has no earlier one to blame.
+    let has_earlier = first.has_restarted || doubt.as_ref().is_none_or(|it| it.execution > 1);
+    let rolled_back = Settings {
+        rolls_back_libraries: true,
         ..settings.clone()
     };
-    let (mut summary, unconfirmed) = confirmed(simulate, &isolated);
+    let (mut summary, mut unconfirmed) = confirmed(simulate, &rolled_back);
+    if unconfirmed.is_some() || !matches!(summary.outcome, Outcome::Passed | Outcome::Failed) {
+        doubt = doubt.or(unconfirmed);
+        first.failures.append(&mut summary.failures);
+        let isolated = Settings {
+            is_isolated: true,
+            ..settings.clone()
+        };
+        (summary, unconfirmed) = confirmed(simulate, &isolated);
+    }
     let mut error = unconfirmed.map(|it| format!("{}, even in isolation", it.story));
     if let Some(Unconfirmed {
         execution,
@@ -41,8 +53,7 @@ pub fn search(simulate: Simulate<'_>, settings: &Settings) -> Summary {
         story,
     }) = doubt.filter(|_| error.is_none())
     {
-        // A first execution has no earlier one to blame, and a shorter search clears nothing.
-        let has_earlier = execution > 1 || first.has_restarted;
+        // A shorter search clears nothing.
         let is_cleared =
             !is_untried && has_earlier && (summary.complete || summary.executions >= execution);
         let counts = |failure| failures::counts(failure, settings);
@@ -71,6 +82,7 @@ pub fn replay(simulate: Simulate<'_>, settings: &Settings, token: &str) -> Summa
     let with = |is_isolated| {
         simulate(&Settings {
             replay: Some(token.into()),
+            rolls_back_libraries: false,
             is_isolated,
             ..settings.clone()
         })

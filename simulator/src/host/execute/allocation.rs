@@ -2,7 +2,7 @@
 
 use super::{footprint, handle, last_store, notes, plain, uses};
 use crate::host::state::{
-    self, AccessKind, Fault, MemoryAccess, Objects, Phase, Simulator, Stop, enter,
+    self, AccessKind, Fault, MemoryAccess, Objects, Phase, Simulator, Stop, enter, enter_briefly,
 };
 use crate::machine::heap::{self, Heap, Origin};
 use crate::machine::shadow::{self, Offset};
@@ -11,7 +11,7 @@ use crate::source::Caller;
 /// Returns 0 if there is no room.
 #[inline]
 pub fn allocate(size: usize, align: usize, is_zeroed: bool, caller: Caller) -> usize {
-    enter(|simulator| Ok(take_block(simulator, size, align, is_zeroed, caller)))
+    enter_briefly(|simulator| Ok(take_block(simulator, size, align, is_zeroed, caller)))
 }
 
 #[inline(always)]
@@ -62,7 +62,7 @@ fn take_block(
 
 #[inline]
 pub fn free(start: usize, caller: Caller) {
-    enter(|simulator| give_back(simulator, start, caller).map(drop));
+    enter_briefly(|simulator| give_back(simulator, start, caller).map(drop));
 }
 
 /// A block always moves, so that a pointer to its old place is caught.

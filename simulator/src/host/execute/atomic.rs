@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use graintrace_engine::memory::At;
+use graintrace_engine::memory::{At, Outcome};
 use graintrace_engine::{self as engine, Atomic, Kind, ObjectId, Site};
 use graintrace_protocol::Assumption;
 
@@ -11,9 +11,9 @@ use super::atomic_call::{AtomicCall, Plan};
 use super::location::{add_object, known_object, locate};
 use super::step::{self, wait_for_turn};
 use super::{events, footprint, handle, last_store, lock, notes, plain, scope, sequential, uses};
-use crate::host::state::{Phase, Simulator, StandIn, Stop, assume, enter};
+use crate::host::state::{Phase, Simulator, StandIn, Stop, assume, enter_briefly};
 use crate::machine::atomic::Operation;
-use crate::machine::layout::ADDRESS_BITS;
+use crate::machine::layout::{ADDRESS_BITS, Slot};
 use crate::machine::shadow::Offset;
 use crate::rules::stdlib::words::{self, NOTIFIED};
 use crate::rules::{LockFamily, LockStep, Role};
@@ -36,46 +36,141 @@ impl From<u64> for Found {
     }
 }
 
-pub fn perform(call: &AtomicCall) -> Found {
-    let mut plan = None;
-    loop {
-        // A bad address must fault here, while the program is to blame.
-        let found = call.word.read();
-        // Unless another thread is to run first, the step is taken without leaving the simulator.
-        let next = enter(|simulator| {
-            let (object, role) =
-                match plan.map_or_else(|| self::plan(simulator, call, found), Ok)? {
-                    Plan::Step(None, object, role) => (object, role),
-                    other => return Ok(ControlFlow::Continue(other)),
-                };
-            let taken = match role {
-                Role::Lock(family, step) => {
-                    lock::take_step(simulator, call, object, family, step)?.into()
-                }
-                _ => take_step(simulator, call, object, role, found)?,
+/// How far the usual way through [`perform`] has got.
+enum Progress {
+    Taken(Found),
+    /// The step has been asked for, and the thread in this slot runs first.
+    Requested(Slot, ObjectId, Role),
+    /// It is only std's bookkeeping.
+    Skipped,
+    NotBegun,
+}
+
+/// An ordinary step on a known atomic is the most frequent thing that the simulator does, so this is
+/// inlined for each kind of operation. All else goes on in functions that never come back into it.
+#[inline(always)]
+pub fn perform(call: AtomicCall) -> Found {
+    // A bad address must fault here, while the program is to blame.
+    let found = call.word.read();
+    let progress = enter_briefly(
+        #[inline(always)]
+        |simulator| {
+            if !takes_steps(simulator) || is_observed(simulator) {
+                return Ok(Progress::NotBegun);
+            }
+            let (role, site) = classify(simulator, call.caller);
+            let ordinary = match role {
+                Role::Bookkeeping | Role::Unordered => return Ok(Progress::Skipped),
+                Role::Program => Role::Program,
+                Role::Library | Role::Count(_) => Role::Library,
+                Role::Internal => Role::Internal,
+                _ => return Ok(Progress::NotBegun),
             };
-            Ok(ControlFlow::Break(taken))
-        });
-        match next {
-            ControlFlow::Break(found) => return found,
-            ControlFlow::Continue(Plan::Done(value)) => return value.into(),
-            ControlFlow::Continue(Plan::Perform) => {
-                return call.word.perform(call.operation).into();
+            let Some(object) = known_object(simulator, call.word, found) else {
+                return Ok(Progress::NotBegun);
+            };
+            let operation = operation(call, object, role, site);
+            match step::request_inline(simulator, operation, ordinary, call.caller)? {
+                None => take_step(simulator, call, object, ordinary, found).map(Progress::Taken),
+                Some(slot) => Ok(Progress::Requested(slot, object, ordinary)),
             }
-            ControlFlow::Continue(Plan::JoinScope) => {
-                scope::join_threads(call);
-                return 0.into();
-            }
-            ControlFlow::Continue(Plan::Step(next, object, role)) => {
-                wait_for_turn(next);
-                plan = Some(Plan::Step(None, object, role));
-            }
+        },
+    );
+    match progress {
+        Progress::Taken(found) => found,
+        Progress::Requested(slot, object, role) => take_later(&{ call }, Some(slot), object, role),
+        Progress::Skipped => call.word.perform(call.operation).into(),
+        Progress::NotBegun => perform_any(&{ call }, found),
+    }
+}
+
+#[inline(never)]
+fn perform_any(call: &AtomicCall, found: u64) -> Found {
+    // Unless another thread is to run first, the step is taken without leaving the simulator.
+    let next = enter_briefly(|simulator| match plan(simulator, call, found)? {
+        Plan::Step(None, object, role) => {
+            take_any(simulator, call, object, role, found).map(ControlFlow::Break)
+        }
+        other => Ok(ControlFlow::Continue(other)),
+    });
+    match next {
+        ControlFlow::Break(found) => found,
+        ControlFlow::Continue(Plan::Done(value)) => value.into(),
+        ControlFlow::Continue(Plan::Perform) => call.word.perform(call.operation).into(),
+        ControlFlow::Continue(Plan::JoinScope) => {
+            scope::join_threads(call);
+            0.into()
+        }
+        ControlFlow::Continue(Plan::Step(next, object, role)) => {
+            take_later(call, next, object, role)
         }
     }
 }
 
+#[inline(never)]
+fn take_later(call: &AtomicCall, next: Option<Slot>, object: ObjectId, role: Role) -> Found {
+    wait_for_turn(next);
+    let found = call.word.read();
+    enter_briefly(|simulator| {
+        // Meanwhile something other than an atomic access may have written to it.
+        let memory = simulator.execution.memory_mut();
+        if !matches!(role, Role::Lock(..)) && memory.latest(object) != Some(found) {
+            memory.initialise(object, found);
+        }
+        take_any(simulator, call, object, role, found)
+    })
+}
+
+#[inline(never)]
+fn take_any(
+    simulator: &mut Simulator,
+    call: &AtomicCall,
+    object: ObjectId,
+    role: Role,
+    found: u64,
+) -> Result<Found, Stop> {
+    match role {
+        Role::Lock(family, step) => {
+            lock::take_step(simulator, call, object, family, step).map(Found::from)
+        }
+        _ => take_step(simulator, *call, object, role, found),
+    }
+}
+
 #[inline(always)]
-fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan, Stop> {
+fn takes_steps(simulator: &mut Simulator) -> bool {
+    simulator.is_exploring()
+        && !sequential::is_assumed(simulator)
+        && simulator.thread().in_allocator.is_none()
+}
+
+/// Whether footprints or uses are being gathered.
+#[inline(always)]
+fn is_observed(simulator: &Simulator) -> bool {
+    simulator.state.uses.is_some() || !simulator.state.futures.accesses.is_empty()
+}
+
+#[inline(always)]
+fn operation(call: AtomicCall, object: ObjectId, role: Role, site: Site) -> engine::Operation {
+    let kind = match call.operation {
+        Operation::Load => Kind::Load,
+        Operation::Store(_) => Kind::Store,
+        Operation::Update(..) => Kind::Update,
+        Operation::Exchange { .. } => Kind::Exchange,
+    };
+    let is_on_count = matches!(role, Role::Count(_) | Role::Detach | Role::Scope(_));
+    engine::Operation {
+        counts_reference: is_on_count && matches!(kind, Kind::Update),
+        ..engine::Operation::on(object, kind, site).ordered(call.order.into())
+    }
+}
+
+/// Outside the test, in a sequential one, or in the program's allocator.
+fn plan_without_step(
+    simulator: &mut Simulator,
+    call: &AtomicCall,
+    found: u64,
+) -> Result<Plan, Stop> {
     if !simulator.is_exploring() {
         // A thread that is left behind may hold a lock that the harness needs, and never runs again.
         if simulator.state.phase == Phase::Finishing
@@ -92,14 +187,18 @@ fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan
     } else if sequential::is_assumed(simulator) {
         return plan_sequentially(simulator, call);
     }
-    let (mut role, site) = classify(simulator, call.caller);
-    if simulator.thread().in_allocator.is_some() {
-        return Ok(Plan::Done(in_allocator(simulator, call, found)));
+    note_allocator(simulator);
+    Ok(Plan::Done(in_allocator(simulator, call, found)))
+}
+
+fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan, Stop> {
+    if !takes_steps(simulator) {
+        return plan_without_step(simulator, call, found);
     }
+    let (first_role, site) = classify(simulator, call.caller);
+    let (mut role, writes) = (first_role, call.operation != Operation::Load);
     footprint::atomic(simulator, call.word, role);
-    let writes = call.operation != Operation::Load;
     uses::atomic(simulator, call.word.address, writes, role, call.caller);
-    let is_on_count = matches!(role, Role::Count(_) | Role::Detach | Role::Scope(_));
     let object = loop {
         match role {
             Role::Bookkeeping | Role::Unordered => return Ok(Plan::Perform),
@@ -130,30 +229,28 @@ fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan
             },
         }
     };
-    if role == Role::Park {
+    if matches!(role, Role::Park) {
         scope::note_park(simulator)?;
     }
-    let kind = match call.operation {
-        Operation::Load => Kind::Load,
-        Operation::Store(_) => Kind::Store,
-        Operation::Update(..) => Kind::Update,
-        Operation::Exchange { .. } => Kind::Exchange,
-    };
-    let mut operation = engine::Operation::on(object, kind, site).ordered(call.order.into());
-    operation.counts_reference = is_on_count && kind == Kind::Update;
+    let operation = operation(*call, object, first_role, site);
     let next = step::request(simulator, operation, role, call.caller)?;
     Ok(Plan::Step(next, object, role))
+}
+
+/// No thread may stop inside the program's allocator, which the harness needs afterwards.
+#[cold]
+fn note_allocator(simulator: &mut Simulator) {
+    if simulator.is_concurrent() {
+        let reason = "the atomics in the global allocator were not interleaved";
+        simulator.execution.mark_incomplete(reason);
+    }
 }
 
 /// What the program is in the middle of at `caller`.
 #[inline(always)]
 pub fn classify(simulator: &mut Simulator, caller: Caller) -> (Role, Site) {
-    // No thread may stop inside the program's allocator, which the harness needs afterwards.
     if simulator.thread().in_allocator.is_some() {
-        if simulator.is_concurrent() {
-            let reason = "the atomics in the global allocator were not interleaved";
-            simulator.execution.mark_incomplete(reason);
-        }
+        note_allocator(simulator);
         return (Role::Bookkeeping, Site::default());
     } else if simulator.thread().last_handle.is_some() {
         return (Role::Unordered, Site::default());
@@ -167,18 +264,22 @@ pub fn classify(simulator: &mut Simulator, caller: Caller) -> (Role, Site) {
 #[inline(always)]
 fn take_step(
     simulator: &mut Simulator,
-    call: &AtomicCall,
+    call: AtomicCall,
     object: ObjectId,
     role: Role,
     found: u64,
 ) -> Result<Found, Stop> {
-    let &AtomicCall {
+    let AtomicCall {
         word,
         operation,
         order,
         caller,
     } = call;
-    plain::check_live(simulator, call.access(operation != Operation::Load), caller)?;
+    plain::check_live(
+        simulator,
+        call.access(!matches!(operation, Operation::Load)),
+        caller,
+    )?;
     let execution = &mut simulator.execution;
     if matches!(operation, Operation::Exchange { expected, .. } if points_to_freed(expected)) {
         simulator.process.suspects_aba = true;
@@ -186,16 +287,13 @@ fn take_step(
             "an exchange expects the address of a freed block, which may be reused",
         );
     }
-    if execution.memory().latest(object) != Some(found) {
-        execution.memory_mut().initialise(object, found);
-    }
     // A `park` that returns spuriously writes back what it has found. A search relies on every
     // update writing: it never tries two of them on the same store.
-    let leaves_park = role == Role::Park
+    let leaves_park = matches!(role, Role::Park)
         && words::begins_park(operation)
         && found != NOTIFIED
         && execution.fails_spuriously(object);
-    let update = |old| word.written(operation, old);
+    let update = move |old| word.written(operation, old);
     let atomic = match operation {
         Operation::Load => Atomic::Load(order),
         Operation::Store(value) => Atomic::Store(value, order),
@@ -210,35 +308,38 @@ fn take_step(
             expected,
             new,
             orderings: [order, on_failure],
-            is_weak: is_weak && role == Role::Program,
+            is_weak: is_weak && matches!(role, Role::Program),
         },
     };
     let is_weak = matches!(operation, Operation::Exchange { is_weak: true, .. });
     let is_under_test = matches!(role, Role::Program | Role::Library);
-    if role == Role::Park || is_weak && is_under_test {
+    if matches!(role, Role::Park) || is_weak && is_under_test {
         assume(Assumption::SpuriousFailures);
     }
-    if role == Role::Fenced {
+    if matches!(role, Role::Fenced) {
         assume(Assumption::SmolFence);
         let task = execution.current();
         execution.memory_mut().fence(task, SeqCst);
     }
     let outcome = execution.access(object, atomic, !is_under_test);
-    if role == Role::Program && order == Relaxed && simulator.is_concurrent() {
+    if matches!(role, Role::Program) && order == Relaxed && simulator.is_concurrent() {
         assume(Assumption::LoadBuffering);
     }
     if let Operation::Store(value) = operation {
         last_store::note_store(simulator, word.address, value);
     }
     let is_spurious = !outcome.wrote && word.written(operation, outcome.value).is_some();
-    notes::result(simulator, |entry| {
-        entry.read = Some(outcome.value).filter(|_| !leaves_park);
-        entry.written = word
-            .written(operation, outcome.value)
-            .filter(|_| outcome.wrote && !leaves_park);
-        (entry.is_stale, entry.is_spurious) = (outcome.stale, is_spurious || leaves_park);
-    });
-    events::atomic(simulator, call, object, role, outcome);
+    if simulator.state.journal.is_some() {
+        std::hint::cold_path();
+        notes::result(simulator, |entry| {
+            entry.read = Some(outcome.value).filter(|_| !leaves_park);
+            entry.written = word
+                .written(operation, outcome.value)
+                .filter(|_| outcome.wrote && !leaves_park);
+            (entry.is_stale, entry.is_spurious) = (outcome.stale, is_spurious || leaves_park);
+        });
+        events::atomic(simulator, &{ call }, object, role, Outcome { ..outcome });
+    }
     let thread = simulator.thread();
     thread.has_written |= outcome.latest != found;
     thread.is_after_barrier = outcome.wrote && order == SeqCst;

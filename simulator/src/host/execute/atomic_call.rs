@@ -20,6 +20,7 @@ pub struct AtomicCall {
 }
 
 impl AtomicCall {
+    #[inline(always)]
     pub fn access(&self, writes: bool) -> MemoryAccess {
         MemoryAccess {
             kind: if writes {

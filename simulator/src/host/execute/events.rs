@@ -36,7 +36,7 @@ pub fn push(simulator: &mut Simulator, event: Event, caller: Caller) {
     }
 }
 
-#[inline]
+#[cold]
 pub fn atomic(
     simulator: &mut Simulator,
     call: &AtomicCall,

@@ -8,29 +8,36 @@ use graintrace_protocol::Assumption;
 use super::atomic::classify;
 use super::sequential;
 use super::step::{self, wait_for_turn};
-use crate::host::state::{assume, enter, with};
+use crate::host::state::{Simulator, assume, enter_briefly, with};
 use crate::rules::{self, Role, sdd};
 use crate::source::Caller;
 
 pub fn fence(order: Ordering, caller: Caller) {
-    let next = enter(|simulator| {
+    let perform = |simulator: &mut Simulator| {
+        let task = simulator.task();
+        simulator.execution.memory_mut().fence(task, order);
+    };
+    let next = enter_briefly(|simulator| {
         if !simulator.is_exploring() || sequential::is_assumed(simulator) {
             return Ok(None);
         }
-        match classify(simulator, caller) {
-            _ if simulator.thread().in_allocator.is_some() => Ok(Some(None)),
-            (Role::Bookkeeping | Role::Unordered | Role::Handle, _) => Ok(None),
+        let next = match classify(simulator, caller) {
+            _ if simulator.thread().in_allocator.is_some() => None,
+            (Role::Bookkeeping | Role::Unordered | Role::Handle, _) => return Ok(None),
             (role, site) => {
                 let operation = Operation::new(Kind::Fence, site).ordered(order.into());
-                step::request(simulator, operation, role, caller).map(Some)
+                step::request(simulator, operation, role, caller)?
             }
+        };
+        if next.is_none() {
+            perform(simulator);
         }
+        Ok(next)
     });
-    if let Some(next) = next {
+    if next.is_some() {
         wait_for_turn(next);
-        enter(|simulator| {
-            let task = simulator.task();
-            simulator.execution.memory_mut().fence(task, order);
+        enter_briefly(|simulator| {
+            perform(simulator);
             Ok(())
         });
     }

@@ -9,7 +9,7 @@ use graintrace_engine::{Atomic, Kind, Operation};
 
 use super::step;
 use crate::host::state::{Simulator, enter, with};
-use crate::machine::shadow;
+use crate::machine::shadow::{self, WORD};
 use crate::rules::Role;
 use crate::source::Caller;
 
@@ -28,7 +28,9 @@ pub fn note_store(simulator: &mut Simulator, address: usize, value: u64) {
 /// Loads each such atomic in `range`, which is about to be read.
 #[inline(always)]
 pub fn load_contested(range: Range<usize>, caller: Caller) {
-    if with(|simulator| simulator.state.objects.has_contested(&range)) {
+    // Such an atomic is watched, so the marks rule it out for nearly every short read.
+    let may_be_contested = range.len() > WORD || shadow::is_any_marked(&range);
+    if may_be_contested && with(|simulator| simulator.state.objects.has_contested(&range)) {
         load(&range, caller);
     }
 }

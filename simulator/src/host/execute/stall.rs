@@ -60,10 +60,19 @@ pub fn after_request(simulator: &mut Simulator, operation: Operation) {
         *count += u64::from(is_one);
     }
     if simulator.varies(Variation::Stall) {
-        take_aim(simulator);
-        marks::stall(simulator);
-        hold_up(simulator);
+        vary(simulator);
     }
+}
+
+#[inline(never)]
+fn vary(simulator: &mut Simulator) {
+    if !simulator.state.stalls.aims.is_empty() {
+        take_aim(simulator);
+    }
+    if simulator.state.marks.is_some() {
+        marks::stall(simulator);
+    }
+    hold_up(simulator);
 }
 
 /// The running thread reads a clock. A stall can matter to the program, unless only its runtime does.
@@ -113,7 +122,7 @@ fn take_aim(simulator: &mut Simulator) -> Option<()> {
     (nanoseconds > 0).then(|| state.conditions.stalls.push(stall))
 }
 
-#[cold]
+#[inline]
 fn hold_up(simulator: &mut Simulator) -> Option<()> {
     let (task, step) = (simulator.task(), simulator.thread().steps);
     let mut stalls = simulator.state.conditions.stalls.iter();

@@ -40,8 +40,19 @@ pub fn wait_for_turn(next: Option<Slot>) {
 }
 
 /// Asks for a step, and returns what to pass to [`wait_for_turn`].
-#[inline]
+#[inline(never)]
 pub fn request(
+    simulator: &mut Simulator,
+    operation: Operation,
+    role: Role,
+    caller: Caller,
+) -> Result<Option<Slot>, Stop> {
+    request_inline(simulator, operation, role, caller)
+}
+
+/// The same for the most frequent steps. Most of it falls away where the kind of operation is known.
+#[inline(always)]
+pub fn request_inline(
     simulator: &mut Simulator,
     operation: Operation,
     role: Role,
@@ -52,7 +63,7 @@ pub fn request(
 }
 
 /// The first half of [`request`], for a step that may have to be held back.
-#[inline]
+#[inline(always)]
 pub fn announce(simulator: &mut Simulator, operation: Operation, role: Role, caller: Caller) {
     let has_written = state::take_has_written();
     let thread = simulator.thread();
@@ -71,7 +82,7 @@ pub fn announce(simulator: &mut Simulator, operation: Operation, role: Role, cal
         spin::sample(simulator, has_written);
     }
     if simulator.state.journal.is_some() || simulator.execution.wants_plain_accesses() {
-        notes::request(simulator, operation, role, caller);
+        notes::request(simulator, Operation { ..operation }, role, caller);
     }
     if simulator.state.marks.is_some() {
         marks::request(simulator, operation.kind, caller);
@@ -82,13 +93,26 @@ pub fn announce(simulator: &mut Simulator, operation: Operation, role: Role, cal
 #[inline(always)]
 fn ask_engine(simulator: &mut Simulator, operation: Operation) {
     let reads_clock = operation.object == Some(Objects::CLOCK);
-    let operation = work::before_step(simulator, operation, reads_clock);
+    match work::is_due(simulator, reads_clock) {
+        true => submit_after_work(simulator, Operation { ..operation }),
+        false => submit(simulator, operation),
+    }
+}
+
+#[inline(never)]
+fn submit_after_work(simulator: &mut Simulator, operation: Operation) {
+    let operation = work::charge(simulator, operation);
+    submit(simulator, operation);
+}
+
+#[inline(always)]
+fn submit(simulator: &mut Simulator, operation: Operation) {
     simulator.execution.request(simulator.task(), operation);
     stall::after_request(simulator, operation);
 }
 
 /// Has the engine choose who runs. Returns that thread, unless it is the current one.
-#[inline]
+#[inline(always)]
 pub fn next_turn(simulator: &mut Simulator) -> Result<Option<Slot>, Stop> {
     if MUST_STOP.load(Relaxed) {
         return Err(simulator.out_of_time());

@@ -37,17 +37,15 @@ pub fn pause(simulator: &mut Simulator, operation: Operation) -> Operation {
     }
 }
 
-/// The running thread asks for `operation`. Returns the step to ask the engine for, which is
-/// another if a replay must preempt the thread first.
+/// Whether the running thread's work is to be [charged](charge) before its next step.
 #[inline(always)]
-pub fn before_step(simulator: &mut Simulator, operation: Operation, is_exact: bool) -> Operation {
-    match count(simulator) >= MOST_UNCHARGED || is_exact || simulator.execution.owes_work() {
-        true => charge(simulator, operation),
-        false => operation,
-    }
+pub fn is_due(simulator: &mut Simulator, is_exact: bool) -> bool {
+    count(simulator) >= MOST_UNCHARGED || is_exact || simulator.execution.owes_work()
 }
 
-fn charge(simulator: &mut Simulator, operation: Operation) -> Operation {
+/// The running thread asks for `operation`. Returns the step to ask the engine for, which is
+/// another if a replay must preempt the thread first.
+pub fn charge(simulator: &mut Simulator, operation: Operation) -> Operation {
     let task = simulator.task();
     if simulator.execution.preempts(task, 0) {
         simulator.thread().deferred = Some(operation);

@@ -207,6 +207,10 @@ pub fn is_users(simulator: &mut Simulator, object: ObjectId) -> bool {
     let Some(Some(stack)) = simulator.state.objects.first_uses.get(object.index()) else {
         return false;
     };
-    let place = simulator.process.symbols.place(stack);
-    place.user.is_some() && !place.callee.as_deref().is_some_and(stdlib::keeps_own_books)
+    let process = &mut simulator.process;
+    let known = (process.lookups.users_stacks).entry(FixedState::default().hash_one(stack));
+    *known.or_insert_with(|| {
+        let place = process.symbols.place(stack);
+        place.user.is_some() && !place.callee.as_deref().is_some_and(stdlib::keeps_own_books)
+    })
 }

@@ -23,7 +23,9 @@ const SAMPLES: u64 = 16;
 
 const UNKNOWN_EXECUTOR: &str = "task order was not explored: an executor is of a version that graintrace \
                                 does not know, and runs its tasks in a fixed order";
-const ISOLATED: &str = "it keeps state that cannot be rolled back, as a shared C library's, so each execution \
+const ROLLED_BACK: &str = "a shared C library keeps state, so its statics and its heap were put back before each \
+                           execution, and its `malloc` was graintrace's";
+const ISOLATED: &str = "it keeps state that cannot be rolled back, as libc's `rand` does, so each execution \
                         had a process of its own. Those are slower, only sampled and not shrunk";
 const UNREPEATABLE: &str = "executions with the same choices differ even in fresh processes, so it depends on \
                             something outside the simulator, and a failure may not replay";
@@ -70,7 +72,10 @@ impl<'a> Exploration<'a> {
             failures: Vec::new(),
             likenesses: Vec::new(),
             warned: Vec::new(),
-            notes: Vec::from_iter(settings.is_isolated.then(|| ISOLATED.into())),
+            notes: (settings.is_isolated.then_some(ISOLATED).into_iter())
+                .chain(settings.rolls_back_libraries.then_some(ROLLED_BACK))
+                .map(String::from)
+                .collect(),
             uses: None,
             has_restarted: false,
             outcome: None,

@@ -9,7 +9,7 @@ use graintrace_protocol::link::{OTHER_RUNNER, RUNNER_ORDERS};
 use graintrace_protocol::{Outcome, SETTINGS, Settings, Subject};
 
 use super::program::{FIRST_EXECUTION, Program};
-use super::{channel, signals};
+use super::{channel, libraries, signals};
 use crate::host::state::Conditions;
 use crate::host::state::{self, Ending, Simulator, Start, with};
 use crate::host::{execute, report, syscalls};
@@ -78,6 +78,9 @@ pub fn run_to_snapshot(
     Simulator::install(symbols, conditions);
     with(|simulator| simulator.state.kernel = kernel);
     with(|simulator| simulator.process.pair.clone_from(&settings.pair));
+    if settings.rolls_back_libraries {
+        libraries::include_in_snapshot().ok_or(Outcome::Unrepeatable)?;
+    }
     signals::install().map_err(cannot("handle signals"))?;
     trap::trap_system_calls(on_system_call)
         .map_err(cannot("trap system calls, which needs Linux 5.11"))?;

@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU8, AtomicU64, AtomicUsize}
 
 use graintrace_engine::memory::Access;
 
+use crate::machine::layout::SLOT_SIZE;
+
 /// What is done about a plain access. Each includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
@@ -31,6 +33,11 @@ const QUANTUM: i64 = 1 << 16;
 #[inline(always)]
 pub(super) fn publish(checks: Checks, stamp: Access) {
     CHECKS.store(checks as u8, Relaxed);
+    publish_stamp(stamp);
+}
+
+#[inline(always)]
+pub(super) fn publish_stamp(stamp: Access) {
     STAMP.store(stamp.0, Relaxed);
 }
 
@@ -43,18 +50,22 @@ pub(super) fn leave_unchecked(range: Range<usize>) {
 
 #[inline(always)]
 pub fn is_unchecked(address: usize, size: usize) -> bool {
-    let offset = address.wrapping_sub(UNCHECKED_START.load(Relaxed));
-    offset.saturating_add(size) <= UNCHECKED_SIZE.load(Relaxed)
+    // A short one that begins below that part, in the guard, faults anyway.
+    let last = address.wrapping_add(size - 1);
+    last.wrapping_sub(UNCHECKED_START.load(Relaxed)) < UNCHECKED_SIZE.load(Relaxed)
+        && (size <= 16 || address >= UNCHECKED_START.load(Relaxed) && address <= last)
+}
+
+/// Whether `address` lies in the slot of the running thread's stack.
+#[inline(always)]
+pub fn is_in_own_slot(address: usize) -> bool {
+    address ^ UNCHECKED_START.load(Relaxed) < SLOT_SIZE
 }
 
 #[inline(always)]
 pub fn checks() -> Checks {
-    match CHECKS.load(Relaxed) % 4 {
-        0 => Checks::None,
-        1 => Checks::Freed,
-        2 => Checks::Races,
-        _ => Checks::Every,
-    }
+    // SAFETY: only `publish` stores to it.
+    unsafe { std::mem::transmute(CHECKS.load(Relaxed)) }
 }
 
 /// A read of no bytes by the running thread.

@@ -29,8 +29,8 @@ use graintrace_kernel::Kernel;
 
 pub use assumptions::{assume, assumptions, forget_assumptions, is_assumed};
 pub use checks::{
-    Checks, begin_checks, checks, count_accesses, first_stamp, is_unchecked, note_write, stamp,
-    take_accesses, take_has_written,
+    Checks, begin_checks, checks, count_accesses, first_stamp, is_in_own_slot, is_unchecked,
+    note_write, stamp, take_accesses, take_has_written,
 };
 pub use conditions::Conditions;
 pub use edits::{Change, Edit};
@@ -324,14 +324,36 @@ pub fn kernel() -> *mut Kernel {
 /// The same as [`with`], for a thread of the program's. An error ends the execution.
 #[inline(always)]
 pub fn enter<R>(act: impl FnOnce(&mut Simulator) -> Result<R, Stop>) -> R {
-    // A stack must overflow in the program, and never half-way through the simulator's work.
-    arch::probe_stack::<{ HEADROOM - (48 << 10) }>();
+    probe_stack();
     let result = with(|simulator| {
         let result = act(simulator);
         simulator.publish_checks();
         result
     });
     result.unwrap_or_else(|ending| stop(ending))
+}
+
+/// The same for what can change nothing about the checks of plain accesses but the thread's epoch.
+#[inline(always)]
+pub fn enter_briefly<R>(act: impl FnOnce(&mut Simulator) -> Result<R, Stop>) -> R {
+    probe_stack();
+    let result = SIMULATOR.with(
+        #[inline(always)]
+        |simulator| {
+            let result = act(simulator);
+            if checks() != Checks::None {
+                checks::publish_stamp(simulator.execution.memory().stamp(simulator.task()));
+            }
+            result
+        },
+    );
+    result.unwrap_or_else(|ending| stop(ending))
+}
+
+/// A stack must overflow in the program, and never half-way through the simulator's work.
+#[inline(always)]
+fn probe_stack() {
+    arch::probe_stack::<{ HEADROOM - (48 << 10) }>();
 }
 
 /// Saves the running thread, and lets the one in `slot` run.

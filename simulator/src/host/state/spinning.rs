@@ -106,7 +106,8 @@ impl Simulator {
     fn digest(&self) -> u64 {
         let mut ranges = vec![IMAGE.statics.clone(), self.space.mappings.in_use()];
         ranges.extend(self.space.heap.in_use());
-        ranges.extend(IMAGE.libraries_state.iter().cloned());
+        let statics = IMAGE.libraries.iter().map(|it| it.statics.clone());
+        ranges.extend(statics.filter(|it| !it.is_empty()));
         ranges.push(state_of_rand());
         let mut hasher = FixedState::default().build_hasher();
         for (slot, thread) in (0..).map(Slot).zip(&self.state.threads) {

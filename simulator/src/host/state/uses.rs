@@ -38,6 +38,8 @@ pub struct Lookups {
     pub statics: HashMap<usize, Option<Name>>,
     /// Whether a return address is in an initialiser.
     pub initialisers: HashMap<usize, bool>,
+    /// By a hash of the stack where an object was first used: whether the object is the user's.
+    pub users_stacks: HashMap<u64, bool>,
 }
 
 impl Uses {

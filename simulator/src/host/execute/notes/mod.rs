@@ -123,7 +123,7 @@ fn note_event(events: &mut Events, act: Act, operation: Operation, turn: Turn) {
 }
 
 /// Adds what came of the last step.
-#[inline]
+#[inline(always)]
 pub fn result(simulator: &mut Simulator, add: impl FnOnce(&mut Entry)) {
     if let Some(entry) = simulator
         .state
@@ -179,14 +179,9 @@ pub fn free(simulator: &mut Simulator, start: usize, caller: Caller) {
     }
 }
 
-#[inline]
+#[cold]
 pub fn access(simulator: &mut Simulator, access: MemoryAccess, caller: Caller) {
-    if simulator
-        .state
-        .journal
-        .as_ref()
-        .is_some_and(|journal| journal.watches(access))
-    {
+    if (simulator.state.journal.as_ref()).is_some_and(|journal| journal.watches(access)) {
         let position = simulator.execution.memory().log_position();
         if let Some((journal, act)) = act(simulator, caller) {
             journal.watch(Watched {

@@ -1,0 +1,180 @@
+//! A heap for shared C libraries that a rollback reaches, in place of libc's.
+//!
+//! A library's locks and accesses are not instrumented, so nothing can be checked about these blocks.
+//! They lie apart from the program's heap, which therefore has the same addresses with this one as without.
+//! All that the allocator knows is in the heap's own first bytes, and so is put back with it.
+//!
+//! Each function has the contract of libc's of that name, and there must be one thread of the
+//! operating system.
+
+use std::ops::Range;
+use std::{io, ptr};
+
+use super::heap::Heap;
+use super::layout::{self, LIBRARY_HEAP};
+
+/// Each block follows a header with its capacity, which is a power of two.
+const HEADER: usize = 16;
+
+struct Books {
+    /// How many bytes after these books have been handed out.
+    used: usize,
+    /// By the logarithm of the capacity: a free block, which begins with the address of the next, or 0.
+    free: [usize; usize::BITS as usize],
+}
+
+const BOOKS: *mut Books = LIBRARY_HEAP.start as *mut Books;
+const FIRST: usize = LIBRARY_HEAP.start + size_of::<Books>();
+
+/// The functions of libc that it stands in for, with their addresses.
+pub fn functions() -> [(&'static str, *const ()); 8] {
+    [
+        ("aligned_alloc", memalign as *const ()),
+        ("calloc", calloc as *const ()),
+        ("free", free as *const ()),
+        ("malloc", malloc as *const ()),
+        ("malloc_usable_size", malloc_usable_size as *const ()),
+        ("memalign", memalign as *const ()),
+        ("posix_memalign", posix_memalign as *const ()),
+        ("realloc", realloc as *const ()),
+    ]
+}
+
+/// Call it before any other function here but [`contains`].
+pub fn reserve() -> io::Result<()> {
+    layout::reserve_range(LIBRARY_HEAP)
+}
+
+pub fn contains(block: usize) -> bool {
+    LIBRARY_HEAP.contains(&block)
+}
+
+/// All of it that is to be saved.
+pub unsafe fn in_use() -> Range<usize> {
+    // SAFETY: the heap is mapped.
+    LIBRARY_HEAP.start..FIRST + unsafe { (*BOOKS).used }
+}
+
+unsafe extern "C" fn memalign(align: usize, size: usize) -> usize {
+    if size.max(align) > LIBRARY_HEAP.len() {
+        return 0;
+    }
+    let [capacity, align] = [size, align].map(|it| it.max(HEADER).next_power_of_two());
+    // SAFETY: the heap is mapped, nothing else borrows its books, and a free block is the allocator's.
+    unsafe {
+        let books = &mut *BOOKS;
+        let free = &mut books.free[capacity.ilog2() as usize];
+        if *free != 0 && free.is_multiple_of(align) {
+            return std::mem::replace(free, *(*free as *const usize));
+        }
+        let block = (FIRST + books.used + HEADER).next_multiple_of(align);
+        if block + capacity > LIBRARY_HEAP.end {
+            return 0;
+        }
+        books.used = block + capacity - FIRST;
+        *((block - HEADER) as *mut usize) = capacity;
+        block
+    }
+}
+
+unsafe extern "C" fn malloc(size: usize) -> usize {
+    // SAFETY: the contract is the same.
+    unsafe { memalign(HEADER, size) }
+}
+
+unsafe extern "C" fn posix_memalign(block: *mut usize, align: usize, size: usize) -> i32 {
+    // SAFETY: the caller passes a place for the address.
+    unsafe {
+        match memalign(align, size) {
+            0 => return libc::ENOMEM,
+            start => block.write(start),
+        }
+    }
+    0
+}
+
+unsafe extern "C" fn calloc(count: usize, size: usize) -> usize {
+    let size = count.saturating_mul(size);
+    // SAFETY: the block has this size, and nobody else has it yet.
+    unsafe {
+        let block = malloc(size);
+        if block != 0 {
+            (block as *mut u8).write_bytes(0, size);
+        }
+        block
+    }
+}
+
+/// The block may be of any of the three heaps.
+pub unsafe extern "C" fn malloc_usable_size(block: usize) -> usize {
+    // SAFETY: a block of this heap has a header, and one that is not the program's must be libc's.
+    unsafe {
+        match contains(block) {
+            true => *((block - HEADER) as *const usize),
+            false => Heap::size(block).unwrap_or_else(|| libc::malloc_usable_size(block as _)),
+        }
+    }
+}
+
+pub unsafe extern "C" fn realloc(old: usize, size: usize) -> usize {
+    // SAFETY: the old block is null or live, and neither block is shorter than what is copied.
+    unsafe {
+        let room = malloc_usable_size(old);
+        if contains(old) && size <= room {
+            return old;
+        }
+        let new = malloc(size);
+        if new != 0 && old != 0 {
+            ptr::copy_nonoverlapping(old as *const u8, new as *mut u8, room.min(size));
+            free(old);
+        }
+        new
+    }
+}
+
+/// A block of libc's is left alone. It may be from before the snapshot, and so live again after a rollback.
+pub unsafe extern "C" fn free(block: usize) {
+    if contains(block) {
+        // SAFETY: the block is live and has a header, and nothing else borrows the books.
+        unsafe {
+            let free = &mut (*BOOKS).free[malloc_usable_size(block).ilog2() as usize];
+            *(block as *mut usize) = std::mem::replace(free, block);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_keep_their_bytes_until_they_are_freed_and_are_then_used_again() {
+        reserve().unwrap();
+        let (mut random, mut blocks) = (fastrand::Rng::with_seed(1), Vec::new());
+        // SAFETY: no other test uses this heap, and each block is used within its size while it is live.
+        unsafe {
+            let bytes = |block: usize, size| std::slice::from_raw_parts_mut(block as *mut u8, size);
+            for mark in (1..=u8::MAX).cycle().take(2_000) {
+                let (size, align) = (random.usize(..5_000), 1 << random.u32(..8));
+                let block = match (blocks.len() >= 20).then(|| blocks.remove(0)) {
+                    Some((old, old_size, old_mark)) => {
+                        assert!(bytes(old, old_size).iter().all(|&it| it == old_mark));
+                        let new = realloc(old, size);
+                        assert!((bytes(new, size.min(old_size)).iter()).all(|&it| it == old_mark));
+                        free(new);
+                        let zeroed = calloc(size, 1);
+                        assert!(bytes(zeroed, size).iter().all(|&it| it == 0));
+                        zeroed
+                    }
+                    None => Some(memalign(align, size))
+                        .filter(|it| it % align == 0)
+                        .unwrap(),
+                };
+                bytes(block, size).fill(mark);
+                blocks.push((block, size, mark));
+            }
+            assert!(in_use().len() < 1 << 20);
+            assert_eq!([malloc(usize::MAX), calloc(1 << 40, 1 << 40)], [0, 0]);
+        }
+    }
+}
