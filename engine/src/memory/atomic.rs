@@ -246,7 +246,8 @@ impl Memory {
         let place = |passed: usize| request.after(history.before(passed), passed);
         let (mut places, mut steps) = ([0; MAX_STORES], [None; MAX_STORES]);
         let (mut count, mut is_taken) = (0, false);
-        for (passed, store) in history.stores.iter().rev().enumerate() {
+        for passed in 0..history.len() {
+            let store = history.before(passed);
             if !is_taken || place(passed).written.is_none() {
                 (places[count], steps[count]) = (passed as u8, store.step);
                 count += 1;

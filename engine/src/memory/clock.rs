@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use crate::ids::TaskId;
 
+/// Epochs go no higher, so that they compare alike with a sign and without.
+pub(super) const LAST_EPOCH: u32 = i32::MAX as u32;
+
 const INLINE: usize = 16;
 const CHUNK: usize = 64;
 
@@ -115,7 +118,8 @@ impl Clock {
 #[inline]
 fn raise<const N: usize>(ours: &mut [u32; N], theirs: &[u32; N]) {
     for (ours, theirs) in ours.iter_mut().zip(theirs) {
-        *ours = (*ours).max(*theirs);
+        // Every x86-64 can compare vectors of signed numbers.
+        *ours = (ours.cast_signed().max(theirs.cast_signed())).cast_unsigned();
     }
 }
 

@@ -1,7 +1,5 @@
 //! The recent stores of one atomic, and which of them coherence lets a task see.
 
-use std::collections::VecDeque;
-
 use super::clock::{Clock, Stamp};
 use super::seq_cst::Events;
 use super::task::View;
@@ -122,8 +120,10 @@ impl Store {
 
 #[derive(Debug, Default)]
 pub(super) struct History {
-    /// In modification order. Empty until the atomic is initialised.
-    pub stores: VecDeque<Store>,
+    /// A ring in modification order. Empty until the atomic is initialised. Nearly every access wants only
+    /// the newest, which is quicker to find here than in a `VecDeque`.
+    stores: Vec<Store>,
+    newest: usize,
     /// The `SeqCst` accesses to it.
     pub seq_cst: Events,
 }
@@ -131,14 +131,14 @@ pub(super) struct History {
 impl History {
     pub fn clear(&mut self) {
         self.stores.clear();
-        self.seq_cst = Events::NONE;
+        (self.newest, self.seq_cst) = (0, Events::NONE);
     }
 
     pub fn initialise(&mut self, value: u64) {
         self.clear();
         // Most atomics are written once or never.
         self.stores.reserve_exact(2);
-        self.stores.push_back(Store {
+        self.stores.push(Store {
             value,
             step: None,
             time: Time(0),
@@ -155,16 +155,34 @@ impl History {
         });
     }
 
+    /// How many stores it has kept.
+    pub fn len(&self) -> usize {
+        self.stores.len()
+    }
+
+    #[inline(always)]
+    pub fn newest(&self) -> Option<&Store> {
+        self.stores.get(self.newest)
+    }
+
+    #[inline(always)]
+    fn index(&self, passed: usize) -> usize {
+        match self.newest.checked_sub(passed) {
+            Some(index) => index,
+            None => self.newest + self.stores.len() - passed,
+        }
+    }
+
     /// The store that so many newer ones follow.
     #[inline(always)]
     pub fn before(&self, passed: usize) -> &Store {
-        &self.stores[self.stores.len() - 1 - passed]
+        &self.stores[self.index(passed)]
     }
 
     #[inline(always)]
     pub fn before_mut(&mut self, passed: usize) -> &mut Store {
-        let position = self.stores.len() - 1 - passed;
-        &mut self.stores[position]
+        let index = self.index(passed);
+        &mut self.stores[index]
     }
 
     /// Notes a load that has passed over so many stores, which must be some.
@@ -179,12 +197,16 @@ impl History {
     /// Puts `store` before so many others, and keeps at most `limit` stores.
     #[inline(always)]
     pub fn insert(&mut self, passed: usize, store: Store, limit: usize) {
-        if self.stores.len() == limit {
-            self.stores.pop_front();
+        self.newest += 1;
+        if self.stores.len() < limit {
+            self.stores.push(store);
+        } else {
+            self.newest *= usize::from(self.newest < limit);
+            self.stores[self.newest] = store;
         }
-        match passed {
-            0 => self.stores.push_back(store),
-            _ => self.stores.insert(self.stores.len() - passed, store),
+        for passed in 0..passed {
+            let [one, other] = [passed, passed + 1].map(|it| self.index(it));
+            self.stores.swap(one, other);
         }
     }
 }

@@ -166,8 +166,7 @@ impl Memory {
     /// The value that is last in modification order, if the atomic was initialised.
     #[inline(always)]
     pub fn latest(&self, object: ObjectId) -> Option<u64> {
-        let store = self.histories.get(object.index())?.stores.back()?;
-        Some(store.value)
+        Some(self.histories.get(object.index())?.newest()?.value)
     }
 
     /// Starts `child`, after all that `parent` has done.

@@ -24,6 +24,11 @@ impl Access {
     /// An empty cell.
     pub const NONE: Self = Self(0);
 
+    /// The bits that say who made it.
+    pub const TASK_BITS: u32 = (1 << EPOCH_SHIFT) - (1 << TASK_SHIFT);
+    /// Those that also say what it did.
+    pub const ALL_BUT_EPOCH: u32 = (1 << EPOCH_SHIFT) - 1;
+
     /// One that no execution makes, and that conflicts with every access of another task's.
     pub const LAST: Self = Self(!ATOMIC);
 
@@ -69,6 +74,12 @@ impl Access {
         self.0 & ATOMIC != 0
     }
 
+    /// Whether it is a plain write of the whole word, after which no earlier access matters.
+    #[inline]
+    pub const fn replaces_all(self) -> bool {
+        self.0 & (BYTES | WRITE | ATOMIC) == BYTES | WRITE
+    }
+
     /// Whether `cells` already hold it, so that [`Memory::check`] has nothing to do.
     #[inline]
     pub fn is_in(self, cells: &[Access]) -> bool {
@@ -88,7 +99,7 @@ impl Access {
                 return false;
             }
         }
-        if self.0 & (BYTES | WRITE | ATOMIC) == BYTES | WRITE {
+        if self.replaces_all() {
             *cells = [self, Self::NONE, Self::NONE, Self::NONE];
             return true;
         }
@@ -159,6 +170,7 @@ impl Memory {
         let (mut free, mut same) = (None, None);
         for (index, cell) in cells.iter_mut().enumerate() {
             if cell.epoch() <= self.epoch_base {
+                *cell = Access::NONE;
                 free = free.or(Some(index));
             } else if (cell.0 ^ access.0) & !BYTES == 0 {
                 same = Some(index);

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 
-use super::clock::{Clock, Stamp};
+use super::clock::{Clock, LAST_EPOCH, Stamp};
 use super::seq_cst::Events;
 use crate::ids::{ObjectId, TaskId};
 
@@ -96,7 +96,7 @@ impl Task {
     /// happen before that release, which can hide a race but not invent one.
     #[inline]
     pub fn tick(&mut self) {
-        self.stamp.epoch = self.stamp.epoch.saturating_add(1);
+        self.stamp.epoch = LAST_EPOCH.min(self.stamp.epoch + 1);
         self.view.clock.set(self.stamp);
     }
 

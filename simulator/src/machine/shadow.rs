@@ -12,6 +12,7 @@ use foldhash::HashMap;
 use graintrace_engine::TaskId;
 use graintrace_engine::memory::{Access, Checked, Memory};
 
+use super::arch::matching_halves;
 use super::image::IMAGE;
 use super::layout::{self, BASE, FREED, SHADOW, SPAN, STACKS, STATICS};
 
@@ -71,7 +72,7 @@ impl Offset {
     pub fn renew(self, access: Access, first: Access) -> bool {
         // SAFETY: the table has cells for each offset, and nothing else borrows them.
         let cells = unsafe { &mut *self.cells() };
-        access.renew_in(cells, first) || access.is_in(cells)
+        renew_own(cells, access) || renew_shared(cells, access, first)
     }
 
     /// The same for so many bytes from here on, none of which may be marked. If it fails, it may have
@@ -116,6 +117,32 @@ impl Offset {
     fn cells(self) -> *mut [Access; 4] {
         (SHADOW.start + self.0 / WORD * size_of::<[Access; 4]>()) as *mut _
     }
+}
+
+/// Notes `access` in a word that no other task has used, as most are. Which cell holds what depends on the
+/// program's data, so a branch for each would often be mispredicted.
+#[inline(always)]
+fn renew_own(cells: &mut [Access; 4], access: Access) -> bool {
+    let like = |other: Access, bits| matching_halves(cells.map(|it| it.0), other.0 as u32, bits);
+    let empty = like(Access::NONE, u32::MAX);
+    if empty | like(access, Access::TASK_BITS) != 0b1111 {
+        return false;
+    } else if access.replaces_all() {
+        *cells = [access, Access::NONE, Access::NONE, Access::NONE];
+        return true;
+    }
+    // Single bytes are better merged than given a cell each.
+    let room = if access.mask() == u8::MAX { empty } else { 0 };
+    let places = like(access, Access::ALL_BUT_EPOCH) | room << cells.len();
+    if places != 0 {
+        cells[places.trailing_zeros() as usize % cells.len()] = access;
+    }
+    places != 0
+}
+
+#[inline(never)]
+fn renew_shared(cells: &mut [Access; 4], access: Access, first: Access) -> bool {
+    access.renew_in(cells, first) || access.is_in(cells)
 }
 
 /// The bytes of its word that an access of `size` bytes to `address` touches.
@@ -216,21 +243,23 @@ impl Shadow {
     ) -> Result<(), Conflict> {
         // SAFETY: the table has cells for each offset, and nothing else borrows them.
         let cells = unsafe { &mut *offset.cells() };
-        match access.renew_in(cells, first) {
+        match renew_own(cells, access) {
             true => Ok(()),
-            false => self.check_by_clock(memory, cells, address, access),
+            false => self.check_shared(memory, cells, address, [access, first]),
         }
     }
 
     #[inline(never)]
-    fn check_by_clock(
+    fn check_shared(
         &mut self,
         memory: &Memory,
         cells: &mut [Access; 4],
         address: usize,
-        access: Access,
+        [access, first]: [Access; 2],
     ) -> Result<(), Conflict> {
-        let checked = if cells[0] == IN_LIST {
+        let checked = if access.renew_in(cells, first) {
+            Checked::Ordered
+        } else if cells[0] == IN_LIST {
             self.check_list(memory, cells, access)
         } else {
             memory.check(cells, access)

@@ -67,7 +67,7 @@ pub fn perform(mut call: AtomicCall) -> Found {
         }
     }
     fence_if(Change::FenceBefore);
-    let found = atomic::perform(call);
+    let found = atomic::perform_any(&call, call.word.read());
     fence_if(Change::FenceAfter);
     found
 }

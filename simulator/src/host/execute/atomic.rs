@@ -47,7 +47,8 @@ enum Progress {
 }
 
 /// An ordinary step on a known atomic is the most frequent thing that the simulator does, so this is
-/// inlined for each kind of operation. All else goes on in functions that never come back into it.
+/// inlined for each kind of operation. All else goes on in functions that never come back into it, and
+/// that get copies of their arguments, so that the originals can stay in registers.
 #[inline(always)]
 pub fn perform(call: AtomicCall) -> Found {
     // A bad address must fault here, while the program is to blame.
@@ -61,6 +62,9 @@ pub fn perform(call: AtomicCall) -> Found {
             let (role, site) = classify(simulator, call.caller);
             let ordinary = match role {
                 Role::Bookkeeping | Role::Unordered => return Ok(Progress::Skipped),
+                Role::Poison if is_unpoisoned(simulator, call, found) => {
+                    return Ok(Progress::Taken(0.into()));
+                }
                 Role::Program => Role::Program,
                 Role::Library | Role::Count(_) => Role::Library,
                 Role::Internal => Role::Internal,
@@ -84,8 +88,9 @@ pub fn perform(call: AtomicCall) -> Found {
     }
 }
 
+/// The same for any operation, which has found this in memory.
 #[inline(never)]
-fn perform_any(call: &AtomicCall, found: u64) -> Found {
+pub fn perform_any(call: &AtomicCall, found: u64) -> Found {
     // Unless another thread is to run first, the step is taken without leaving the simulator.
     let next = enter_briefly(|simulator| match plan(simulator, call, found)? {
         Plan::Step(None, object, role) => {
@@ -121,7 +126,7 @@ fn take_later(call: &AtomicCall, next: Option<Slot>, object: ObjectId, role: Rol
     })
 }
 
-#[inline(never)]
+#[inline(always)]
 fn take_any(
     simulator: &mut Simulator,
     call: &AtomicCall,
@@ -133,8 +138,19 @@ fn take_any(
         Role::Lock(family, step) => {
             lock::take_step(simulator, call, object, family, step).map(Found::from)
         }
-        _ => take_step(simulator, *call, object, role, found),
+        _ => take_any_step(simulator, call, object, role, found),
     }
+}
+
+#[inline(never)]
+fn take_any_step(
+    simulator: &mut Simulator,
+    call: &AtomicCall,
+    object: ObjectId,
+    role: Role,
+    found: u64,
+) -> Result<Found, Stop> {
+    take_step(simulator, *call, object, role, found)
 }
 
 #[inline(always)]
@@ -207,18 +223,12 @@ fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan
                 ControlFlow::Break(plan) => return Ok(plan),
                 ControlFlow::Continue(ordinary) => role = ordinary,
             },
-            // Only a thread that has the lock can poison it, so the order of sections tells whether
-            // one has. From then on `clear_poison`, which takes no lock, can race with this read.
-            Role::Poison => match simulator.state.objects.at(call.word.address) {
-                _ if found != 0 => role = Role::Library,
-                Some(flag) if flag.has_been_set => role = Role::Library,
-                _ => return Ok(Plan::Done(0)),
-            },
+            Role::Poison if is_unpoisoned(simulator, *call, found) => return Ok(Plan::Done(0)),
             Role::Lock(family, step) if simulator.models(StandIn::Lock(family)) => {
                 return lock::plan(simulator, call, found, family, step, site);
             }
             Role::Lock(..) | Role::TableSize => role = Role::Internal,
-            Role::Count(_) | Role::Poisoning => role = Role::Library,
+            Role::Count(_) | Role::Poison | Role::Poisoning => role = Role::Library,
             _ => match known_object(simulator, call.word, found) {
                 Some(object) => break object,
                 None if handle::is_count(simulator, call, found) => role = Role::Handle,
@@ -235,6 +245,13 @@ fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan
     let operation = operation(*call, object, first_role, site);
     let next = step::request(simulator, operation, role, call.caller)?;
     Ok(Plan::Step(next, object, role))
+}
+
+/// Only a thread that has the lock can poison it, so the order of sections tells whether one has, and
+/// to read its flag need be no step. From then on `clear_poison`, which takes no lock, can race with the read.
+#[inline(always)]
+fn is_unpoisoned(simulator: &mut Simulator, call: AtomicCall, found: u64) -> bool {
+    found == 0 && (simulator.state.objects.at(call.word.address)).is_none_or(|it| !it.has_been_set)
 }
 
 /// No thread may stop inside the program's allocator, which the harness needs afterwards.

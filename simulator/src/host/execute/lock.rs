@@ -96,7 +96,7 @@ pub fn plan(
     Ok(Plan::Step(next, object, role))
 }
 
-#[inline]
+#[inline(never)]
 pub fn take_step(
     simulator: &mut Simulator,
     call: &AtomicCall,

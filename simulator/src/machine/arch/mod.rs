@@ -132,6 +132,19 @@ impl FourWords {
     }
 }
 
+/// A bit for each word whose lower half has the same `bits` as `value`, found without a branch.
+#[inline(always)]
+pub fn matching_halves(words: [u64; 4], value: u32, bits: u32) -> u32 {
+    // SAFETY: every x86-64 has SSE2, and any bits are a valid vector.
+    unsafe {
+        let [low, high] = std::mem::transmute::<[u64; 4], [__m128; 2]>(words);
+        let halves = _mm_castps_si128(_mm_shuffle_ps::<0b10_00_10_00>(low, high));
+        let [wanted, bits] = [value & bits, bits].map(|it| _mm_set1_epi32(it as i32));
+        let equal = _mm_cmpeq_epi32(_mm_and_si128(halves, bits), wanted);
+        _mm_movemask_ps(_mm_castsi128_ps(equal)) as u32
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
