@@ -120,22 +120,24 @@ impl Store {
 
 #[derive(Debug, Default)]
 pub(super) struct History {
-    /// A ring in modification order. Empty until the atomic is initialised. Nearly every access wants only
+    /// A ring in modification order. Nearly every access wants only
     /// the newest, which is quicker to find here than in a `VecDeque`.
     stores: Vec<Store>,
+    /// Beyond the ring until the atomic is initialised.
     newest: usize,
     /// The `SeqCst` accesses to it.
     pub seq_cst: Events,
 }
 
 impl History {
-    pub fn clear(&mut self) {
-        self.stores.clear();
-        (self.newest, self.seq_cst) = (0, Events::NONE);
+    /// Makes it uninitialised. Its stores are dropped when it is next used, and their memory is wanted anyway.
+    pub fn forget(&mut self) {
+        self.newest = usize::MAX;
     }
 
     pub fn initialise(&mut self, value: u64) {
-        self.clear();
+        self.stores.clear();
+        (self.newest, self.seq_cst) = (0, Events::NONE);
         // Most atomics are written once or never.
         self.stores.reserve_exact(2);
         self.stores.push(Store {

@@ -72,7 +72,7 @@ pub struct At {
 pub struct Memory {
     model: Model,
     tasks: Vec<Task>,
-    /// By object. Those from `used` on are empty, and kept for their allocations.
+    /// By object. Those from `used` on are uninitialised, and kept for their allocations.
     histories: Vec<History>,
     used: usize,
     /// By object: all that was released to it.
@@ -126,7 +126,7 @@ impl Memory {
         self.tasks.push(Task::new(TaskId::MAIN, View::default()));
         self.histories[..self.used]
             .iter_mut()
-            .for_each(History::clear);
+            .for_each(History::forget);
         self.used = 0;
         self.released.clear();
         self.seq_cst.clear();

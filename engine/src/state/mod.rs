@@ -13,6 +13,8 @@ mod task_set;
 mod time;
 mod waits;
 
+use graintrace_analysis::Mode;
+
 use crate::behaviour::{Actor, Behaviour, Equivalence};
 use crate::gap::Gaps;
 use crate::ids::{Site, TaskId, Time};
@@ -60,8 +62,6 @@ struct Task {
     is_due: bool,
     /// Whether its step must wait for its timer, whatever else happens.
     is_stalled: bool,
-    /// The step at which it last ran or became enabled.
-    enabled_at: u64,
     /// How far its own steps and work have brought it.
     time: Time,
     /// How long they took, in nanoseconds.
@@ -103,6 +103,9 @@ pub struct State {
     /// The running task stays in it until it asks for a step that is blocked.
     enabled: task_set::TaskSet,
     locks: locks::Locks,
+    /// By task: how it wants its lock, if it waits for one and nothing else decides whether it is enabled.
+    /// Each hand-over looks at every waiter, and this spares it their `Task`s.
+    wanted_modes: Vec<Option<Mode>>,
     clock: clock::Clock,
     idleness: idleness::Idleness,
     /// The tasks that wait for another to end.
@@ -140,6 +143,7 @@ impl State {
         self.tasks.clear();
         self.enabled.clear();
         self.locks.clear();
+        self.wanted_modes.clear();
         (self.clock).reset(rules.step_cost * u64::from(!rules.has_free_steps));
         self.idleness.clear();
         self.joiners.clear();
@@ -165,12 +169,12 @@ impl State {
             blocks_readers: true,
             is_due: false,
             is_stalled: false,
-            enabled_at: self.steps,
             time: parent.map_or(Time(0), |parent| self.time_of(parent)),
         });
         self.live += 1;
         self.enabled.grow();
-        self.enabled.insert(task);
+        self.enabled.set(task, true, self.steps);
+        self.wanted_modes.push(None);
         self.idleness.grow();
         self.idleness.progress(parent.unwrap_or(task), self.steps);
         if self.log.is_on {
@@ -279,7 +283,7 @@ impl State {
 
     /// How many steps an enabled task has been passed over for.
     pub(crate) fn waited(&self, task: TaskId) -> u64 {
-        self.steps - self.tasks[task.index()].enabled_at
+        self.steps - self.enabled.since(task)
     }
 
     /// How many of the task's latest steps changed nothing and saw nothing new.

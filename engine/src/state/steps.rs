@@ -122,14 +122,28 @@ impl State {
         let is_enabled = own.status == Status::Waiting
             && !own.is_stalled
             && (never_waits || self.can_proceed(task));
-        match (self.enabled.contains(task), is_enabled) {
-            (true, false) => self.enabled.remove(task),
-            (false, true) => {
-                self.enabled.insert(task);
-                self.tasks[task.index()].enabled_at = self.steps;
+        self.wanted_modes[task.index()] = match own.operation.kind {
+            Kind::Acquire(mode, _) if own.is_ready && !own.is_stalled && !never_waits => Some(mode),
+            _ => None,
+        };
+        self.enabled.set(task, is_enabled, self.steps);
+    }
+
+    /// The same for all who wait for the lock.
+    fn refresh_waiters(&mut self, object: ObjectId) {
+        let lock = self.locks.get_mut(object);
+        let admits = [Mode::Shared, Mode::Exclusive].map(|it| lock.admits(it));
+        let waiters = std::mem::take(&mut lock.waiters);
+        for &task in &waiters {
+            match self.wanted_modes[task.index()] {
+                Some(mode) => {
+                    let is_admitted = admits[usize::from(mode == Mode::Exclusive)];
+                    self.enabled.set(task, is_admitted, self.steps);
+                }
+                None => self.refresh(task),
             }
-            _ => {}
         }
+        self.locks.get_mut(object).waiters = waiters;
     }
 
     pub(crate) fn set_ready(&mut self, task: TaskId, is_ready: bool) {
@@ -170,8 +184,8 @@ impl State {
         self.steps += 1;
         self.stint.steps += 1;
         self.starved = None;
-        let own = &mut self.tasks[task.index()];
-        (own.status, own.enabled_at) = (Status::Running, self.steps);
+        self.tasks[task.index()].status = Status::Running;
+        self.enabled.renew(task, self.steps);
         self.spend(task, self.clock.step_cost);
     }
 
@@ -283,8 +297,8 @@ impl State {
             Kind::Release(mode) => lock.release(task, mode),
             _ => (lock.holders.iter_mut()).for_each(|holder| *holder = (task, Mode::Shared)),
         }
-        for at in 0..lock.waiters.len() {
-            self.refresh(self.locks.get(object).waiters[at]);
+        if !lock.waiters.is_empty() {
+            self.refresh_waiters(object);
         }
         !matches!(
             kind,

@@ -149,6 +149,11 @@ impl Heap {
         (ARENAS.start..=LARGE_BLOCKS.end).contains(&start) && size <= LARGE_BLOCKS.end - start
     }
 
+    /// Whether these bytes are a block that, if it is freed now, nobody gets again in this execution.
+    pub fn holds_back(&self, start: usize, size: usize) -> bool {
+        !self.reuses && self.held_back <= MOST_HELD_BACK && Self::size(start) == Some(size)
+    }
+
     /// Takes a live block back. Returns whether another thread may get it.
     pub fn free(&mut self, slot: Slot, start: usize, size: usize) -> bool {
         let is_shared = self.held_back > MOST_HELD_BACK;

@@ -119,21 +119,31 @@ impl Offset {
     }
 }
 
-/// Notes `access` in a word that no other task has used, as most are. Which cell holds what depends on the
+/// A bit for each cell that has the same `bits` as `access`. Which cell holds what depends on the
 /// program's data, so a branch for each would often be mispredicted.
 #[inline(always)]
+fn like(cells: &[Access; 4], access: Access, bits: u32) -> u32 {
+    matching_halves(cells.map(|it| it.0), access.0 as u32, bits)
+}
+
+/// Whether no other task has used the word than the one that makes `access`, as with most words.
+#[inline(always)]
+fn is_own(cells: &[Access; 4], access: Access) -> bool {
+    like(cells, Access::NONE, u32::MAX) | like(cells, access, Access::TASK_BITS) == 0b1111
+}
+
+/// Notes `access` in such a word, if it has room.
+#[inline(always)]
 fn renew_own(cells: &mut [Access; 4], access: Access) -> bool {
-    let like = |other: Access, bits| matching_halves(cells.map(|it| it.0), other.0 as u32, bits);
-    let empty = like(Access::NONE, u32::MAX);
-    if empty | like(access, Access::TASK_BITS) != 0b1111 {
+    if !is_own(cells, access) {
         return false;
     } else if access.replaces_all() {
         *cells = [access, Access::NONE, Access::NONE, Access::NONE];
         return true;
     }
     // Single bytes are better merged than given a cell each.
-    let room = if access.mask() == u8::MAX { empty } else { 0 };
-    let places = like(access, Access::ALL_BUT_EPOCH) | room << cells.len();
+    let room = like(cells, Access::NONE, u32::MAX) * u32::from(access.mask() == u8::MAX);
+    let places = like(cells, access, Access::ALL_BUT_EPOCH) | room << cells.len();
     if places != 0 {
         cells[places.trailing_zeros() as usize % cells.len()] = access;
     }
@@ -328,6 +338,26 @@ impl Shadow {
 fn offsets(range: Range<usize>) -> Option<Range<usize>> {
     let Offset(start) = Offset::of(range.start)?;
     Some(start..start + range.len().min(SPAN + STATICS - start))
+}
+
+/// What is left of `range` without the words at its two ends that only the task of `access` has used.
+///
+/// Once a block is freed for good, its mark catches every later access. So there is no need to note the
+/// free in such words, and most of a large buffer's shadow memory is then never written.
+pub fn used_by_others(range: Range<usize>, access: Access) -> Range<usize> {
+    let Some(offsets) = offsets(range.clone()) else {
+        return range;
+    };
+    // SAFETY: the table has cells for each offset, and nothing borrows them.
+    let is_shared = |&at: &usize| !is_own(unsafe { &*Offset(at * WORD).cells() }, access);
+    let mut words = offsets.start / WORD..offsets.end.div_ceil(WORD);
+    let Some(first) = words.find(is_shared) else {
+        return range.start..range.start;
+    };
+    let last = words.rfind(is_shared).unwrap_or(first);
+    let address =
+        |word: usize| (word * WORD).clamp(offsets.start, offsets.end) - offsets.start + range.start;
+    address(first)..address(last + 1)
 }
 
 /// Marks as freed the granules that lie wholly in `range`.

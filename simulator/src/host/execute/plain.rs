@@ -218,7 +218,12 @@ pub fn check_race(
     } else {
         stamp
     };
-    let range = access.address..access.address + access.size.min(LONGEST_CHECKED);
+    let mut range = access.address..access.address + access.size.min(LONGEST_CHECKED);
+    if matches!(access.kind, AccessKind::Free)
+        && simulator.space.heap.holds_back(access.address, access.size)
+    {
+        range = shadow::used_by_others(range, stamp);
+    }
     let (shadow, memory) = (&mut simulator.space.shadow, simulator.execution.memory());
     match shadow.check(memory, range.clone(), stamp, state::first_stamp()) {
         Ok(()) => Ok(()),

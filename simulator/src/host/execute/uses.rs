@@ -78,10 +78,8 @@ fn note_access(
     writes: bool,
     caller: Caller,
 ) -> Option<()> {
-    let (is_static, name) = (
-        IMAGE.statics.contains(&address),
-        name_of(simulator, address)?,
-    );
+    let name = name_of(simulator, address)?;
+    let is_static = IMAGE.statics.contains(&address);
     let initialiser = writes.then(|| initialiser(simulator, caller)).flatten();
     if let Some(frame) = initialiser.filter(|_| is_static) {
         simulator.thread().may_initialise = true;
