@@ -120,7 +120,8 @@ pub enum Outcome {
     /// graintrace itself went wrong, as the text says.
     Error(String),
     /// Executions differ though their choices are the same, so state outside the snapshot matters.
-    /// Nothing else in the summary holds: explore it again with [`crate::Settings::is_isolated`].
+    /// Nothing else in the summary holds: explore it again with [`crate::Settings::rolls_back_libraries`],
+    /// and if it is still so, with [`crate::Settings::is_isolated`].
     Unrepeatable,
     /// It schedules its own threads, through `check` or loom. Run it once without the simulator.
     Native,

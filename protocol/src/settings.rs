@@ -6,6 +6,7 @@ use std::time::Duration;
 use graintrace_engine::{Equivalence, Model, Named, StrategyKind, Timers, Token};
 use serde::{Deserialize, Serialize};
 
+use crate::Variation;
 use crate::choice::Choice;
 use crate::known::Known;
 use crate::rule::Rule;
@@ -80,6 +81,20 @@ pub struct Settings {
     pub remembers: bool,
     /// Where to save the `.trace` of the failing, or else the first, execution.
     pub save: Option<PathBuf>,
+}
+
+impl Settings {
+    /// Whether a variation that is on by default has been turned off. A saved failure turns on any other.
+    pub fn turns_off(&self, variation: Variation) -> bool {
+        match variation {
+            Variation::WeakMemory => self.memory.0 == Model::Sequential,
+            Variation::TaskOrder | Variation::ParallelTasks => self.tasks.0 == Tasks::Fifo,
+            Variation::SplitStream => self.streams.0 != Streams::Split,
+            // A timer that may fire at any step leaves nothing for a stall to find.
+            Variation::Stall => self.stall.is_zero() || self.timers.0 != Timers::Idle,
+            _ => false,
+        }
+    }
 }
 
 /// The processes that explore one test together.

@@ -1,9 +1,9 @@
 //! This checkout's command against another, on the async tests of `programs/service`.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
+use std::{fs, thread};
 
 use crate::command::{COMMAND, geometric_mean, median, number, output, results};
 
@@ -39,8 +39,15 @@ pub fn compare(other: &Path) {
     );
 
     println!("executions a second of each test that passes and has a choice, with default options");
-    let [before, now] =
-        commands.map(|it| results(service(it, "--features fixed --test it --jobs 1")));
+    // A core each, at the same time, so that whatever else slows the machine slows both.
+    let side_by_side = |arguments: &str| {
+        let both = commands.map(|it| service(it, &format!("--test it --jobs 1 {arguments}")));
+        thread::scope(|scope| {
+            let runs = both.map(|it| scope.spawn(|| results(it)));
+            runs.map(|it| it.join().expect("it answers"))
+        })
+    };
+    let [before, now] = side_by_side("--features fixed");
     let mut ratios = Vec::new();
     for (test, before) in &before {
         let both = [before, &now[test]];
@@ -59,32 +66,42 @@ pub fn compare(other: &Path) {
         geometric_mean(&ratios)
     );
 
-    println!("median milliseconds to each bug that the other finds, of {SEEDS} seeds");
     let first = results(service(commands[0], &format!("{BUDGET} --test it bug")));
-    let bugs = Vec::from_iter(
-        first
-            .iter()
-            .filter(|it| it.1["outcome"] == "failed")
-            .map(|it| &**it.0),
-    );
-    let [before, now] = commands.map(|command| {
-        let mut times = BTreeMap::<_, Vec<_>>::new();
-        for seed in 0..SEEDS {
-            let arguments = format!(
-                "{BUDGET} --test it --seed {seed} --exact {}",
-                bugs.join(" ")
-            );
-            for (test, result) in results(service(command, &arguments)) {
-                times
-                    .entry(test)
-                    .or_default()
-                    .push(number(&result, "seconds") * 1e3);
-            }
-        }
-        times
-    });
+    let bugs = first.iter().filter(|it| it.1["outcome"] == "failed");
+    let bugs = Vec::from_iter(bugs.map(|it| &**it.0));
+    output(service(commands[1], "--test it --no-run"));
+    println!("median milliseconds to each bug that the other finds, of {SEEDS} seeds:");
+    println!("as the first run of a build, and after earlier runs");
     for bug in bugs {
-        let [before, now] = [&before, &now].map(|it| median(it[bug].iter().copied()));
-        println!("{bug:44} {before:7.0} {now:7.0} {:5.2}x", before / now);
+        let search = |seed| side_by_side(&format!("{BUDGET} --seed {seed} --exact {bug}"));
+        let first = Vec::from_iter((0..SEEDS).map(|seed| {
+            forget_look_ups(folder.path());
+            search(seed)
+        }));
+        let later = Vec::from_iter((0..SEEDS).map(search));
+        print!("{bug:44}");
+        for runs in [first, later] {
+            let time =
+                |at: usize| median(runs.iter().map(|it| number(&it[at][bug], "seconds") * 1e3));
+            print!(
+                " {:7.0} {:7.0} {:5.2}x",
+                time(0),
+                time(1),
+                time(0) / time(1)
+            );
+        }
+        println!();
+    }
+}
+
+/// Removes what the simulator has kept of each executable's debug information.
+fn forget_look_ups(folder: &Path) {
+    for entry in fs::read_dir(folder).expect("it is a folder") {
+        let path = entry.expect("it can be read").path();
+        if path.is_dir() {
+            forget_look_ups(&path);
+        } else if path.extension().is_some_and(|it| it == "frames") {
+            fs::remove_file(path).expect("it is ours");
+        }
     }
 }

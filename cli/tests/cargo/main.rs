@@ -8,6 +8,7 @@ mod builds;
 mod coverage;
 mod failures;
 mod findings;
+mod libraries;
 mod like_cargo;
 mod manual;
 mod oracle;

@@ -22,6 +22,7 @@ const GUARD: usize = 64 << 10;
 const SHARED_STEP: usize = 256;
 /// Where a control block holds its own address.
 const SELF_POINTERS: [usize; 2] = [0, 16];
+const VECTOR_POINTER: usize = 8;
 
 pub struct Stacks {
     real_thread: usize,
@@ -181,6 +182,34 @@ impl Stacks {
             if let Some(offset) = self.id_offset {
                 ((pointer + offset) as *mut i32).write(Self::thread_id(slot));
             }
+            if IMAGE.libraries.iter().any(|it| it.thread_locals.is_some()) {
+                self.copy_vector(pointer);
+            }
+        }
+    }
+
+    /// Most shared libraries find their thread-locals through the control block's *dynamic thread
+    /// vector*. With the real thread's, all threads would share them.
+    unsafe fn copy_vector(&self, pointer: usize) {
+        let field = (pointer + VECTOR_POINTER) as *mut *mut [usize; 2];
+        // SAFETY: glibc's vector has the number of modules before its start, a generation at its start,
+        // and then each module's address and what to free for it. The loader may reallocate it, so the
+        // copy is from `malloc`.
+        unsafe {
+            let real = (*field).sub(1);
+            let length = (*real)[0] + 2;
+            let copy = libc::calloc(length, size_of::<[usize; 2]>()).cast::<[usize; 2]>();
+            assert!(!copy.is_null(), "there is no memory for a thread");
+            real.copy_to_nonoverlapping(copy, length);
+            for [address, to_free] in (2..length).map(|index| &mut *copy.add(index)) {
+                let below = self.real_thread.wrapping_sub(*address);
+                let mut libraries = IMAGE.libraries.iter().filter_map(|it| it.thread_locals);
+                if libraries.any(|it| it.0 == below) {
+                    *address = pointer - below;
+                }
+                *to_free = 0;
+            }
+            *field = copy.add(1);
         }
     }
 }

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use graintrace_analysis::internal::write_whole;
+use graintrace_protocol::Settings;
 use graintrace_protocol::regression::{self, Head, Regression};
-use graintrace_protocol::{Model, Settings, Streams, Tasks, Timers, Variation};
 
 use super::{Case, Explored, Explorer, Finding, Verdict, confirm, interrupt};
 use crate::error::{Context, Result};
@@ -27,17 +27,6 @@ fn is_like(head: &Head, finding: &Finding) -> bool {
     head.kind == failure.kind
         && head.functions == Head::functions_of(failure)
         && head.sibling.as_ref() == failure.pair.as_ref().map(|it| &it.sibling)
-}
-
-/// Whether the user has turned off a variation that is on by default. A saved failure turns on any other.
-fn is_off(variation: Variation, settings: &Settings) -> bool {
-    match variation {
-        Variation::WeakMemory => settings.memory.0 == Model::Sequential,
-        Variation::TaskOrder | Variation::ParallelTasks => settings.tasks.0 == Tasks::Fifo,
-        Variation::SplitStream => settings.streams.0 != Streams::Split,
-        Variation::Stall => settings.stall.is_zero() || settings.timers.0 != Timers::Idle,
-        _ => false,
-    }
 }
 
 impl Explorer {
@@ -77,7 +66,7 @@ impl Explorer {
                 Some(sibling) => Some(format!(
                     "the failure beside `{sibling}` in {name} was not tried, since it needs `--together`"
                 )),
-                None if head.needs.iter().any(|&it| is_off(it, &self.settings(case))) => Some(format!(
+                None if head.needs.iter().any(|&it| self.settings(case).turns_off(it)) => Some(format!(
                     "a failure in {name} needs what these options turn off, so it may still be there: {title}"
                 )),
                 None if result.findings.iter().any(may_be_it) => None,

@@ -8,7 +8,7 @@ use graintrace_protocol::{Assumption, Failure, Kind, Outcome, Settings, Summary,
 
 use super::budget::Budget;
 use super::host::{Explorer, Stop, Tally};
-use super::lanes::{self, Coverage, Lanes};
+use super::lanes::{Coverage, Lanes};
 use super::peers::Rounds;
 use super::program::{self, FIRST_EXECUTION};
 use super::replay::{Found, Runner};
@@ -329,7 +329,7 @@ impl<'a> Exploration<'a> {
             let is_sequential = self.settings.memory.0 == Model::Sequential;
             assumes.extend(is_sequential.then_some(Assumption::SequentialMemory));
         }
-        let may_stall = lanes::allowed(self.settings).contains(Variation::Stall);
+        let may_stall = !self.settings.turns_off(Variation::Stall);
         let has_stalls = may_stall && tally.offers.variations.contains(Variation::Stall);
         assumes.extend(has_stalls.then_some(Assumption::Stalls));
         let (has_executor, has_unknown) = with(|simulator| {
@@ -342,7 +342,7 @@ impl<'a> Exploration<'a> {
                 seen.iter().any(|it| !known.is_changed(it)),
             )
         });
-        let is_ordered = lanes::allowed(self.settings).contains(Variation::TaskOrder);
+        let is_ordered = !self.settings.turns_off(Variation::TaskOrder);
         notes.extend((is_ordered && has_unknown).then(|| UNKNOWN_EXECUTOR.into()));
         assumes
             .extend((has_unknown || has_executor && !is_ordered).then_some(Assumption::TaskOrder));

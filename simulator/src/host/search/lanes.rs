@@ -13,7 +13,7 @@
 
 use graintrace_engine::{self as engine, Explored, Gap, Progress, StrategyKind};
 use graintrace_protocol::Variation::{ParallelTasks, SplitStream, Stall, TaskOrder};
-use graintrace_protocol::{Settings, Streams, Tasks, Timers};
+use graintrace_protocol::{Settings, Tasks, Variation};
 
 use super::variety::Variety;
 use crate::host::state::Variations;
@@ -62,20 +62,10 @@ pub struct Lanes {
 }
 
 /// The variations that the user's settings allow.
-pub fn allowed(settings: &Settings) -> Variations {
-    let all = [
-        (TaskOrder, settings.tasks.0 != Tasks::Fifo),
-        (ParallelTasks, settings.tasks.0 == Tasks::Parallel),
-        (SplitStream, settings.streams.0 == Streams::Split),
-        // A timer that may fire at any step leaves nothing for a stall to find.
-        (
-            Stall,
-            !settings.stall.is_zero() && settings.timers.0 == Timers::Idle,
-        ),
-    ];
-    all.into_iter()
-        .filter_map(|(it, is_allowed)| is_allowed.then_some(it))
-        .collect()
+fn allowed(settings: &Settings) -> Variations {
+    let all = Variation::WARNING.into_iter();
+    let on = all.filter(|&it| it != ParallelTasks || settings.tasks.0 == Tasks::Parallel);
+    on.filter(|&it| !settings.turns_off(it)).collect()
 }
 
 impl Lane {

@@ -9,7 +9,6 @@ use graintrace_protocol::{Failure, Settings, Variation};
 
 use super::directors::{Follower, Scribe};
 use super::exploration::{Exploration, Next};
-use super::lanes;
 use super::program::End;
 use super::replay::{Found, Runner};
 use crate::host::state::marks::SharedMarks;
@@ -103,14 +102,9 @@ impl Runner {
             is_patient: has(Condition::PatientTime),
             ..usual
         };
-        let allowed = lanes::allowed(settings);
-        let is_allowed = |variation| match variation {
-            Variation::ParallelTasks => allowed.contains(Variation::TaskOrder),
-            _ => allowed.contains(variation),
-        };
         let variations = VARIATIONS
             .into_iter()
-            .filter(|it| has(it.0) && is_allowed(it.1));
+            .filter(|it| has(it.0) && !settings.turns_off(it.1));
         let own_code = OWN_CODE.into_iter().filter(|it| has(it.0));
         let conditions = Conditions {
             seed: head.seed,
