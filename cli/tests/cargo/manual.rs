@@ -2,6 +2,8 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::{Ran, command};
 
@@ -66,11 +68,13 @@ fn the_first_command_of_the_readme_prints_its_report() {
 
 /// Follows a part of the tutorial on a copy of an example, and returns each command's exit status.
 fn follow(text: &str, example: &str) -> Vec<i32> {
+    static COPIES: AtomicU32 = AtomicU32::new(0);
     let folder = tempfile::tempdir().unwrap();
     let write = |file, text: &str| fs::write(folder.path().join(file), text).unwrap();
     let source = read(format!("examples/{example}/src/lib.rs"));
-    // A version of its own, so that it shares no build output with the original.
-    let manifest = read(format!("examples/{example}/Cargo.toml")).replace("0.1.0", "0.2.0");
+    // A version of its own, so that it shares no build output with the original or another copy.
+    let version = format!("0.2.{}", COPIES.fetch_add(1, Relaxed));
+    let manifest = read(format!("examples/{example}/Cargo.toml")).replace("0.1.0", &version);
     fs::create_dir(folder.path().join("src")).unwrap();
     write("src/lib.rs", &source);
     write("Cargo.toml", &manifest);

@@ -1,12 +1,24 @@
-//! Which of the program's pages can be touched, and which have been.
+//! Which of the program's pages can be touched, which have been, and a way into those that cannot.
 
 use std::fs::File;
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use super::arch::{can_read, can_write};
 use super::heap::Heap;
 use super::layout::{MIB, PAGE};
+
+/// Changes the process's own code, or other memory that may be read-only. This way in, which debuggers
+/// use, writes to a private copy of the page.
+///
+/// # Safety
+///
+/// Whatever uses the bytes at `address` must be sound with the new ones, and there must be one thread.
+pub unsafe fn patch(address: usize, bytes: &[u8]) -> io::Result<()> {
+    let memory = File::options().write(true).open("/proc/self/mem")?;
+    memory.write_all_at(bytes, address as u64)
+}
 
 /// What is to be done with some memory.
 #[derive(Clone, Copy, PartialEq, Eq)]

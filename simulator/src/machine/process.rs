@@ -4,7 +4,6 @@ use std::ffi::{CStr, c_char};
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd};
-use std::os::unix::fs::FileExt;
 
 use super::vdso;
 
@@ -45,17 +44,6 @@ pub fn find_symbol(name: &CStr) -> Option<usize> {
         libc::dlerror();
         (!found.is_null()).then(|| found.addr())
     }
-}
-
-/// Changes the process's own code, or other memory that may be read-only. This way in, which debuggers
-/// use, writes to a private copy of the page.
-///
-/// # Safety
-///
-/// Whatever uses the bytes at `address` must be sound with the new ones, and there must be one thread.
-pub unsafe fn patch(address: usize, bytes: &[u8]) -> io::Result<()> {
-    let memory = File::options().write(true).open("/proc/self/mem")?;
-    memory.write_all_at(bytes, address as u64)
 }
 
 /// Gives the file a descriptor of at least `lowest`, if the process may have one.

@@ -21,7 +21,7 @@ pub unsafe fn redirect(name: &CStr, target: extern "C" fn(usize, usize) -> isize
     };
     if let Some(function) = function.filter(|&it| it != 0 && it.is_multiple_of(ALIGNMENT)) {
         // SAFETY: the jump fits into the function, and the caller vouches for its target.
-        _ = unsafe { super::process::patch(function, &super::arch::jump_to(target as usize)) };
+        _ = unsafe { super::pages::patch(function, &super::arch::jump_to(target as usize)) };
     }
 }
 

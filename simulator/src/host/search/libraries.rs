@@ -8,7 +8,7 @@
 use std::ffi::CString;
 
 use crate::host::state::with;
-use crate::machine::{library_heap, process};
+use crate::machine::{library_heap, pages, process};
 use crate::source::elf;
 
 /// The functions for which a library is to get the simulator's, as the program does.
@@ -27,7 +27,7 @@ pub fn include_in_snapshot() -> Option<()> {
         for (address, name) in elf::imports(library)? {
             if let Some(function) = stand_in(&name) {
                 // SAFETY: the address holds that of a function with the same contract. There is one thread.
-                unsafe { process::patch(address, &function.to_ne_bytes()) }.ok()?;
+                unsafe { pages::patch(address, &function.to_ne_bytes()) }.ok()?;
             }
         }
     }
