@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::Ran;
 use crate::scratch::{COUNT, Scratch};
 
 const LIBRARY: &str = r#"
@@ -28,6 +29,14 @@ int calls(void) {
 int calls_in_thread(void) { return ++in_local; }
 
 void *for_the_caller(void) { return malloc(8); }
+void give_back(void *block) { free(block); }
+
+static int *from_constructor;
+__attribute__((constructor)) static void load(void) {
+    in_local = 5; /* No other thread may inherit this. */
+    if (getenv("ALLOCATES_EARLY")) from_constructor = calloc(1, sizeof(int));
+}
+int early_calls(void) { return ++*from_constructor; }
 
 /* libc itself makes this block larger. */
 int read_line(void) {
@@ -56,6 +65,8 @@ unsafe extern "C" {
     safe fn calls_in_thread() -> i32;
     safe fn read_line() -> i32;
     safe fn for_the_caller() -> *mut u8;
+    safe fn early_calls() -> i32;
+    fn give_back(block: *mut u8);
     fn realloc(block: *mut u8, size: usize) -> *mut u8;
     fn free(block: *mut u8);
 }
@@ -77,6 +88,19 @@ fn passes() {
 fn fails() {
     assert_eq!(calls(), 1111);
     assert_eq!(count(), 2, "an update is lost");
+}
+
+#[test]
+fn frees_twice() {
+    assert_eq!(calls(), 1111);
+    let block = for_the_caller();
+    (count()..3).for_each(|_| unsafe { give_back(block) });
+}
+
+#[test]
+fn loses_an_update_in_a_first_call() {
+    assert_eq!(calls(), 1111);
+    assert!(early_calls() > 1 || count() == 2);
 }
 
 #[test]
@@ -106,6 +130,13 @@ fn a_librarys_state_is_rolled_back_where_that_works_and_isolated_where_not() {
 
     let isolated = explore("--executions 20 shares_a_block");
     check(&isolated, "passed", "a process of its own");
+
+    let twice = explore("--executions 1000 frees_twice");
+    assert_eq!(twice["failure"]["kind"], "crash", "{twice}");
+
+    let mut early = scratch.command("test --lib --json --executions 1000 first_call");
+    let early = Ran::from(early.env("ALLOCATES_EARLY", "1").output().unwrap());
+    check(&early.results()[0], "failed", "a process of its own");
 
     let failed = explore("--executions 1000 fails");
     check(&failed, "failed", "were put back");

@@ -39,12 +39,9 @@ unsafe extern "C" fn posix_memalign(
 wrap!(posix_memalign, 3, posix_memalign; recorded: 3, recorded::posix_memalign);
 
 unsafe extern "C" fn realloc(block: usize, size: usize, caller: Caller) -> usize {
-    if library_heap::contains(block) {
-        // SAFETY: it is the program's own call, with a block that a shared library has allocated for it.
+    if block != 0 && !Heap::contains(block) {
+        // SAFETY: it is the program's own call, with a block that libc or a library has allocated for it.
         return unsafe { library_heap::realloc(block, size) };
-    } else if block != 0 && !Heap::contains(block) {
-        // SAFETY: it is the program's own call, with a block that libc has allocated for it.
-        return unsafe { libc::realloc(block as _, size) } as usize;
     }
     allocation::reallocate(block, size, caller)
 }
@@ -53,15 +50,17 @@ wrap!(realloc, 2, realloc; recorded: 2, recorded::realloc);
 unsafe extern "C" fn free(block: usize, caller: Caller) {
     match Heap::contains(block) {
         true => allocation::free(block, caller),
-        // SAFETY: as in `realloc`.
-        false if library_heap::contains(block) => unsafe { library_heap::free(block) },
-        // SAFETY: it is the program's own call, with null or a block of libc's, as from `realpath`.
-        false => unsafe { libc::free(block as _) },
+        // SAFETY: it is the program's own call, with null or a block of libc's or a library's, as from `realpath`.
+        false => unsafe { library_heap::free(block) },
     }
 }
 wrap!(free, 1, free; recorded: 1, recorded::free);
 
-wrap!(malloc_usable_size, none, library_heap::malloc_usable_size);
+unsafe extern "C" fn malloc_usable_size(block: usize) -> usize {
+    // SAFETY: it is the program's own call, with a block that is not the heap's.
+    Heap::size(block).unwrap_or_else(|| unsafe { library_heap::malloc_usable_size(block) })
+}
+wrap!(malloc_usable_size, none, malloc_usable_size);
 
 fn own_allocator(
     old: Option<(usize, usize)>,

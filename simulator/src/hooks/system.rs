@@ -65,12 +65,13 @@ fn as_the_kernel_does(answer: Answer) -> isize {
 }
 
 fn call(number: i64, arguments: [usize; 6], caller: Caller) -> Answer {
-    syscalls::perform(&Call {
+    let call = Call {
         number,
         arguments,
         caller,
         is_libcs: false,
-    })
+    };
+    Errno::of_this_thread().preserve(|| syscalls::perform(&call))
 }
 
 fn as_libc_does(answer: Answer) -> isize {

@@ -20,11 +20,7 @@ pub struct Image {
     pub code: Range<usize>,
     /// The statics that stay writable after relocation.
     pub statics: Range<usize>,
-    /// What a new thread's thread-locals begin with. The rest of them are zero.
-    pub tls_template: &'static [u8],
-    pub tls_size: usize,
-    /// How far below the thread pointer the executable's thread-locals begin.
-    pub tls_offset: usize,
+    pub thread_locals: ThreadLocals,
     /// How far below the thread pointer the thread-locals of all loaded libraries begin.
     pub all_tls_offset: usize,
     /// The shared libraries that were loaded with it.
@@ -37,11 +33,46 @@ pub struct Library {
     pub bias: usize,
     /// Empty for a library that the simulator's own work changes.
     pub statics: Range<usize>,
-    /// How far below the thread pointer its thread-locals begin, and their size.
-    pub thread_locals: Option<(usize, usize)>,
+    /// `None` for such a library too, and for one that has none.
+    pub thread_locals: Option<ThreadLocals>,
+}
+
+/// Those of the executable, or of one library.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ThreadLocals {
+    /// How far below the thread pointer they begin.
+    pub offset: usize,
+    size: usize,
+    /// What a new thread's begin with. The rest of them are zero.
+    template: &'static [u8],
+}
+
+impl ThreadLocals {
+    /// Where they are for the thread with this thread pointer.
+    pub fn of(self, pointer: usize) -> Range<usize> {
+        pointer - self.offset..pointer - self.offset + self.size
+    }
+
+    /// Makes them those of a new thread.
+    ///
+    /// # Safety
+    ///
+    /// They must be writable, and no longer in use.
+    pub unsafe fn renew(self, pointer: usize) {
+        let (start, length) = (self.of(pointer).start as *mut u8, self.template.len());
+        // SAFETY: the template is no longer than they are.
+        unsafe {
+            start.copy_from_nonoverlapping(self.template.as_ptr(), length);
+            start.add(length).write_bytes(0, self.size - length);
+        }
+    }
 }
 
 impl Image {
+    pub fn libraries_thread_locals(&self) -> impl Iterator<Item = ThreadLocals> {
+        self.libraries.iter().filter_map(|it| it.thread_locals)
+    }
+
     fn find() -> Self {
         unsafe extern "C" fn visit(
             module: *mut libc::dl_phdr_info,
@@ -61,7 +92,11 @@ impl Image {
             if image.code.is_empty() {
                 // SAFETY: as above.
                 unsafe { image.read(module) };
-                image.tls_offset = if image.tls_size > 0 { below } else { 0 };
+                image.thread_locals.offset = if image.thread_locals.size > 0 {
+                    below
+                } else {
+                    0
+                };
                 return 0;
             }
             // SAFETY: the loader gives each module's name as a string.
@@ -75,7 +110,10 @@ impl Image {
                 path: path.into(),
                 bias: library.bias,
                 statics: if is_programs { library.statics } else { 0..0 },
-                thread_locals: (is_programs && is_below).then_some((below, library.tls_size)),
+                thread_locals: (is_programs && is_below).then_some(ThreadLocals {
+                    offset: below,
+                    ..library.thread_locals
+                }),
             });
             0
         }
@@ -103,7 +141,9 @@ impl Image {
                     self.statics = range;
                 }
                 libc::PT_GNU_RELRO => read_only_up_to = range.end / PAGE * PAGE,
-                libc::PT_TLS => (self.tls_template, self.tls_size) = (bytes(), range.len()),
+                libc::PT_TLS => {
+                    (self.thread_locals.template, self.thread_locals.size) = (bytes(), range.len());
+                }
                 _ => {}
             }
         }

@@ -1,7 +1,7 @@
 //! A heap for shared C libraries that a rollback reaches, in place of libc's.
 //!
-//! A library's locks and accesses are not instrumented, so nothing can be checked about these blocks.
-//! They lie apart from the program's heap, which therefore has the same addresses with this one as without.
+//! A library's locks and accesses are not instrumented, so these blocks are checked only as libc checks
+//! its own: to free one twice, or one that is none, aborts. They lie apart from the program's heap, which therefore has the same addresses with this one as without.
 //! All that the allocator knows is in the heap's own first bytes, and so is put back with it.
 //!
 //! Each function has the contract of libc's of that name, and there must be one thread of the
@@ -10,10 +10,9 @@
 use std::ops::Range;
 use std::{io, ptr};
 
-use super::heap::Heap;
 use super::layout::{self, LIBRARY_HEAP};
 
-/// Each block follows a header with its capacity, which is a power of two.
+/// Each block follows a header with its capacity, which is a power of two, and a checksum while it is live.
 const HEADER: usize = 16;
 
 struct Books {
@@ -40,12 +39,12 @@ pub fn functions() -> [(&'static str, *const ()); 8] {
     ]
 }
 
-/// Call it before any other function here but [`contains`].
+/// Call it before anything is allocated.
 pub fn reserve() -> io::Result<()> {
     layout::reserve_range(LIBRARY_HEAP)
 }
 
-pub fn contains(block: usize) -> bool {
+fn contains(block: usize) -> bool {
     LIBRARY_HEAP.contains(&block)
 }
 
@@ -65,15 +64,36 @@ unsafe extern "C" fn memalign(align: usize, size: usize) -> usize {
         let books = &mut *BOOKS;
         let free = &mut books.free[capacity.ilog2() as usize];
         if *free != 0 && free.is_multiple_of(align) {
-            return std::mem::replace(free, *(*free as *const usize));
+            let block = std::mem::replace(free, *(*free as *const usize));
+            return hand_out(block, capacity);
         }
         let block = (FIRST + books.used + HEADER).next_multiple_of(align);
         if block + capacity > LIBRARY_HEAP.end {
             return 0;
         }
         books.used = block + capacity - FIRST;
-        *((block - HEADER) as *mut usize) = capacity;
-        block
+        hand_out(block, capacity)
+    }
+}
+
+fn header(block: usize) -> *mut [usize; 2] {
+    (block - HEADER) as *mut _
+}
+
+unsafe fn hand_out(block: usize, capacity: usize) -> usize {
+    // SAFETY: the caller has taken room for the header too.
+    unsafe { header(block).write([capacity, !(block ^ capacity)]) };
+    block
+}
+
+/// The capacity of a block of this heap. It aborts the program unless one is live there.
+unsafe fn capacity(block: usize) -> usize {
+    // SAFETY: the header is aligned, and lies in the heap, which is mapped.
+    let header =
+        (block >= FIRST && block.is_multiple_of(HEADER)).then(|| unsafe { *header(block) });
+    match header {
+        Some([capacity, checksum]) if checksum == !(block ^ capacity) => capacity,
+        _ => std::process::abort(),
     }
 }
 
@@ -105,41 +125,50 @@ unsafe extern "C" fn calloc(count: usize, size: usize) -> usize {
     }
 }
 
-/// The block may be of any of the three heaps.
+// These three pass on any block that is not of this heap, such as one from `strdup`.
+
 pub unsafe extern "C" fn malloc_usable_size(block: usize) -> usize {
-    // SAFETY: a block of this heap has a header, and one that is not the program's must be libc's.
+    // SAFETY: the block is in the heap, or it is the caller's own call.
     unsafe {
         match contains(block) {
-            true => *((block - HEADER) as *const usize),
-            false => Heap::size(block).unwrap_or_else(|| libc::malloc_usable_size(block as _)),
+            true => capacity(block),
+            false => libc::malloc_usable_size(block as _),
         }
     }
 }
 
 pub unsafe extern "C" fn realloc(old: usize, size: usize) -> usize {
-    // SAFETY: the old block is null or live, and neither block is shorter than what is copied.
+    // SAFETY: it is the caller's own call, or the old block is live and shorter than the new one.
     unsafe {
-        let room = malloc_usable_size(old);
-        if contains(old) && size <= room {
+        if old == 0 {
+            return malloc(size);
+        } else if !contains(old) {
+            return libc::realloc(old as _, size) as usize;
+        } else if size == 0 {
+            free(old);
+            return 0;
+        } else if size <= capacity(old) {
             return old;
         }
         let new = malloc(size);
-        if new != 0 && old != 0 {
-            ptr::copy_nonoverlapping(old as *const u8, new as *mut u8, room.min(size));
+        if new != 0 {
+            ptr::copy_nonoverlapping(old as *const u8, new as *mut u8, capacity(old));
             free(old);
         }
         new
     }
 }
 
-/// A block of libc's is left alone. It may be from before the snapshot, and so live again after a rollback.
 pub unsafe extern "C" fn free(block: usize) {
-    if contains(block) {
-        // SAFETY: the block is live and has a header, and nothing else borrows the books.
-        unsafe {
-            let free = &mut (*BOOKS).free[malloc_usable_size(block).ilog2() as usize];
-            *(block as *mut usize) = std::mem::replace(free, block);
+    // SAFETY: it is the caller's own call, or the block is live, and nothing else borrows the books.
+    unsafe {
+        if !contains(block) {
+            return libc::free(block as _);
         }
+        let free = &mut (*BOOKS).free[capacity(block).ilog2() as usize];
+        header(block).write([0; 2]);
+        // libc too leaves nothing of the first two words for a use after free to find.
+        *(block as *mut [usize; 2]) = [std::mem::replace(free, block), !block];
     }
 }
 
@@ -155,7 +184,7 @@ mod tests {
         unsafe {
             let bytes = |block: usize, size| std::slice::from_raw_parts_mut(block as *mut u8, size);
             for mark in (1..=u8::MAX).cycle().take(2_000) {
-                let (size, align) = (random.usize(..5_000), 1 << random.u32(..8));
+                let (size, align) = (random.usize(1..5_000), 1 << random.u32(..8));
                 let block = match (blocks.len() >= 20).then(|| blocks.remove(0)) {
                     Some((old, old_size, old_mark)) => {
                         assert!(bytes(old, old_size).iter().all(|&it| it == old_mark));

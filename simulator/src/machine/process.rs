@@ -3,6 +3,7 @@
 use std::ffi::{CStr, c_char};
 use std::fs::{self, File};
 use std::io;
+use std::ops::Range;
 use std::os::fd::{AsRawFd, FromRawFd};
 
 use super::vdso;
@@ -44,6 +45,29 @@ pub fn find_symbol(name: &CStr) -> Option<usize> {
         libc::dlerror();
         (!found.is_null()).then(|| found.addr())
     }
+}
+
+/// libc's heap, and the other memory that the process has mapped without a file.
+pub fn anonymous_memory() -> io::Result<Vec<Range<usize>>> {
+    let maps = fs::read("/proc/self/maps")?;
+    let range_of = |line: &str| {
+        let mut fields = line.split_ascii_whitespace();
+        let (start, end) = fields.next()?.split_once('-')?;
+        let [start, end] = [start, end].map(|it| usize::from_str_radix(it, 16).ok());
+        let name = fields.nth(4).unwrap_or_default();
+        (matches!(name, "" | "[heap]") || name.starts_with("[anon")).then_some(start?..end?)
+    };
+    Ok(String::from_utf8_lossy(&maps)
+        .lines()
+        .filter_map(range_of)
+        .collect())
+}
+
+/// Whether `address` lies in a segment of the executable or of a shared library.
+pub fn is_in_module(address: usize) -> bool {
+    let mut found = std::mem::MaybeUninit::uninit();
+    // SAFETY: it only compares the address, and fills in the description.
+    unsafe { libc::dladdr(address as _, found.as_mut_ptr()) != 0 }
 }
 
 /// Gives the file a descriptor of at least `lowest`, if the process may have one.

@@ -51,6 +51,23 @@ impl AddressSpace {
         Ok(())
     }
 
+    /// What the snapshot is to have of shared libraries.
+    pub fn libraries_state(&self) -> Vec<Range<usize>> {
+        if !self.stacks.renews_libraries {
+            return Vec::new();
+        }
+        let pointer = Stacks::thread_pointer(Slot::FIRST);
+        let statics = IMAGE.libraries.iter().map(|it| it.statics.clone());
+        let locals = IMAGE.libraries_thread_locals().map(|it| it.of(pointer));
+        // SAFETY: `include_libraries` has reserved it.
+        let heap = unsafe { library_heap::in_use() };
+        (statics
+            .chain(locals)
+            .chain([heap])
+            .filter(|it| !it.is_empty()))
+        .collect()
+    }
+
     /// Takes the snapshot.
     ///
     /// # Safety
@@ -63,16 +80,7 @@ impl AddressSpace {
             Stacks::thread_locals(Slot::FIRST),
             self.mappings.keep(),
         ];
-        let mut libraries = Vec::new();
-        if self.stacks.renews_libraries {
-            let pointer = Stacks::thread_pointer(Slot::FIRST);
-            libraries.extend(IMAGE.libraries.iter().map(|it| it.statics.clone()));
-            let locals = IMAGE.libraries.iter().filter_map(|it| it.thread_locals);
-            libraries.extend(locals.map(|(below, size)| pointer - below..pointer - below + size));
-            // SAFETY: `include_libraries` has reserved it.
-            libraries.push(unsafe { library_heap::in_use() });
-            libraries.retain(|it| !it.is_empty());
-        }
+        let libraries = self.libraries_state();
         for range in own.into_iter().chain(self.heap.keep()).chain(libraries) {
             // SAFETY: each is writable memory of the program's, which is not running.
             unsafe { self.snapshot.add(range) }?;

@@ -1,7 +1,7 @@
 //! The stack and the thread-locals of each simulated thread.
 //!
 //! From its top down, a slot holds a thread control block, the thread-locals, the stack and a
-//! guard. The control block and the libraries' thread-locals are copies of the real thread's, so
+//! guard. The control block and libc's thread-locals are copies of the real thread's, so
 //! libc works in a coroutine and gives each its own `errno`.
 //!
 //! Most accesses of unoptimised code are to its deepest frames, which no other thread ever touches.
@@ -78,8 +78,7 @@ impl Stacks {
 
     /// The executable's thread-locals in `slot`.
     pub fn thread_locals(slot: Slot) -> Range<usize> {
-        let start = Self::thread_pointer(slot) - IMAGE.tls_offset;
-        start..start + IMAGE.tls_size
+        IMAGE.thread_locals.of(Self::thread_pointer(slot))
     }
 
     /// How much room a stack of `size` bytes takes, if a slot does not have it.
@@ -137,15 +136,16 @@ impl Stacks {
         let stack = (top - size - HEADROOM) / PAGE * PAGE..top;
         // SAFETY: everything that is written lies in the slot or in the caller's mapping.
         unsafe {
-            if slot.0 == self.stacks.len() {
+            let is_first_use = slot.0 == self.stacks.len();
+            if is_first_use {
                 self.copy_real_thread(slot);
                 self.stacks.push(0..0);
                 self.shared_from.push(pointer);
-            } else if self.renews_libraries {
-                for (below, size) in IMAGE.libraries.iter().filter_map(|it| it.thread_locals) {
-                    let real = (self.real_thread - below) as *const u8;
-                    real.copy_to_nonoverlapping((pointer - below) as *mut u8, size);
-                }
+            }
+            // The first thread has what the libraries' constructors have left. What a library allocates
+            // for any other would be lost with each renewal, unless its heap is rolled back too.
+            if slot != Slot::FIRST && (is_first_use || self.renews_libraries) {
+                (IMAGE.libraries_thread_locals()).for_each(|it| it.renew(pointer));
             }
             let before = std::mem::replace(&mut self.stacks[slot.0], stack.clone());
             if before != stack || outside.is_some() {
@@ -154,12 +154,7 @@ impl Stacks {
                 }
                 protect_guard(&stack, libc::PROT_NONE);
             }
-            let (locals, template) = (Self::thread_locals(slot), IMAGE.tls_template);
-            let start = locals.start as *mut u8;
-            start.copy_from_nonoverlapping(template.as_ptr(), template.len());
-            start
-                .add(template.len())
-                .write_bytes(0, locals.len() - template.len());
+            IMAGE.thread_locals.renew(pointer);
             STACK_START.of(pointer).write(stack.start);
             STACK_END.of(pointer).write(stack.end);
             Context::new(top, pointer, entry)
@@ -182,7 +177,7 @@ impl Stacks {
             if let Some(offset) = self.id_offset {
                 ((pointer + offset) as *mut i32).write(Self::thread_id(slot));
             }
-            if IMAGE.libraries.iter().any(|it| it.thread_locals.is_some()) {
+            if IMAGE.libraries_thread_locals().next().is_some() {
                 self.copy_vector(pointer);
             }
         }
@@ -203,8 +198,7 @@ impl Stacks {
             real.copy_to_nonoverlapping(copy, length);
             for [address, to_free] in (2..length).map(|index| &mut *copy.add(index)) {
                 let below = self.real_thread.wrapping_sub(*address);
-                let mut libraries = IMAGE.libraries.iter().filter_map(|it| it.thread_locals);
-                if libraries.any(|it| it.0 == below) {
+                if IMAGE.libraries_thread_locals().any(|it| it.offset == below) {
                     *address = pointer - below;
                 }
                 *to_free = 0;

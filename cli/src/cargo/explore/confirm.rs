@@ -2,8 +2,8 @@
 //!
 //! One that does not may come from state that an earlier execution left in a C library, or from
 //! workers that got in each other's way over a file or a port. Neither is the test's fault, so the
-//! test is explored again: with the state of its shared libraries rolled back too, and if that does not
-//! help, alone and with a process for each execution.
+//! test is explored again, alone and with a process for each execution. If its executions have only
+//! differed, to roll back the state of its shared libraries is tried first.
 
 use std::mem;
 
@@ -32,20 +32,25 @@ pub fn search(simulate: Simulate<'_>, settings: &Settings) -> Summary {
     }
     // A first execution has no earlier one to blame.
     let has_earlier = first.has_restarted || doubt.as_ref().is_none_or(|it| it.execution > 1);
-    let rolled_back = Settings {
-        rolls_back_libraries: true,
-        ..settings.clone()
-    };
-    let (mut summary, mut unconfirmed) = confirmed(simulate, &rolled_back);
-    if unconfirmed.is_some() || !matches!(summary.outcome, Outcome::Passed | Outcome::Failed) {
-        doubt = doubt.or(unconfirmed);
-        first.failures.append(&mut summary.failures);
-        let isolated = Settings {
-            is_isolated: true,
+    let mut second = None;
+    // Only libc's own allocator can clear a failure that was met with it.
+    if doubt.is_none() {
+        let rolled_back = Settings {
+            rolls_back_libraries: true,
             ..settings.clone()
         };
-        (summary, unconfirmed) = confirmed(simulate, &isolated);
+        let mut summary;
+        (summary, doubt) = confirmed(simulate, &rolled_back);
+        match summary.outcome {
+            Outcome::Passed | Outcome::Failed if doubt.is_none() => second = Some((summary, None)),
+            _ => first.failures.append(&mut summary.failures),
+        }
     }
+    let isolated = Settings {
+        is_isolated: true,
+        ..settings.clone()
+    };
+    let (mut summary, unconfirmed) = second.unwrap_or_else(|| confirmed(simulate, &isolated));
     let mut error = unconfirmed.map(|it| format!("{}, even in isolation", it.story));
     if let Some(Unconfirmed {
         execution,

@@ -67,7 +67,7 @@ pub fn perform(mut call: AtomicCall) -> Found {
         }
     }
     fence_if(Change::FenceBefore);
-    let found = atomic::perform_any(&call, call.word.read());
+    let found = atomic::perform_any(&call, call.word.read(), None);
     fence_if(Change::FenceAfter);
     found
 }

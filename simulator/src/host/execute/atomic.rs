@@ -43,7 +43,8 @@ enum Progress {
     Requested(Slot, ObjectId, Role),
     /// It is only std's bookkeeping.
     Skipped,
-    NotBegun,
+    /// With what has been found out about it so far.
+    NotBegun(Option<(Role, Site)>),
 }
 
 /// An ordinary step on a known atomic is the most frequent thing that the simulator does, so this is
@@ -57,7 +58,7 @@ pub fn perform(call: AtomicCall) -> Found {
         #[inline(always)]
         |simulator| {
             if !takes_steps(simulator) || is_observed(simulator) {
-                return Ok(Progress::NotBegun);
+                return Ok(Progress::NotBegun(None));
             }
             let (role, site) = classify(simulator, call.caller);
             let ordinary = match role {
@@ -68,10 +69,10 @@ pub fn perform(call: AtomicCall) -> Found {
                 Role::Program => Role::Program,
                 Role::Library | Role::Count(_) => Role::Library,
                 Role::Internal => Role::Internal,
-                _ => return Ok(Progress::NotBegun),
+                _ => return Ok(Progress::NotBegun(Some((role, site)))),
             };
             let Some(object) = known_object(simulator, call.word, found) else {
-                return Ok(Progress::NotBegun);
+                return Ok(Progress::NotBegun(Some((role, site))));
             };
             let operation = operation(call, object, role, site);
             match step::request_inline(simulator, operation, ordinary, call.caller)? {
@@ -84,15 +85,15 @@ pub fn perform(call: AtomicCall) -> Found {
         Progress::Taken(found) => found,
         Progress::Requested(slot, object, role) => take_later(&{ call }, Some(slot), object, role),
         Progress::Skipped => call.word.perform(call.operation).into(),
-        Progress::NotBegun => perform_any(&{ call }, found),
+        Progress::NotBegun(known) => perform_any(&{ call }, found, known),
     }
 }
 
-/// The same for any operation, which has found this in memory.
+/// The same for any operation, which has found this in memory, and may have been classified.
 #[inline(never)]
-pub fn perform_any(call: &AtomicCall, found: u64) -> Found {
+pub fn perform_any(call: &AtomicCall, found: u64, known: Option<(Role, Site)>) -> Found {
     // Unless another thread is to run first, the step is taken without leaving the simulator.
-    let next = enter_briefly(|simulator| match plan(simulator, call, found)? {
+    let next = enter_briefly(|simulator| match plan(simulator, call, found, known)? {
         Plan::Step(None, object, role) => {
             take_any(simulator, call, object, role, found).map(ControlFlow::Break)
         }
@@ -207,11 +208,16 @@ fn plan_without_step(
     Ok(Plan::Done(in_allocator(simulator, call, found)))
 }
 
-fn plan(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Result<Plan, Stop> {
+fn plan(
+    simulator: &mut Simulator,
+    call: &AtomicCall,
+    found: u64,
+    known: Option<(Role, Site)>,
+) -> Result<Plan, Stop> {
     if !takes_steps(simulator) {
         return plan_without_step(simulator, call, found);
     }
-    let (first_role, site) = classify(simulator, call.caller);
+    let (first_role, site) = known.unwrap_or_else(|| classify(simulator, call.caller));
     let (mut role, writes) = (first_role, call.operation != Operation::Load);
     footprint::atomic(simulator, call.word, role);
     uses::atomic(simulator, call.word.address, writes, role, call.caller);

@@ -1,13 +1,14 @@
 //! Rolling back the state of shared C libraries, as SQLite has it, so that executions can share a process.
 //!
 //! Their statics and thread-locals join the snapshot, and their calls of the allocator and for keys are
-//! sent to the simulator. That may not be all of their state, and libc may be handed a block that is not its own.
+//! sent to the simulator. libc may then be handed a block that is not its own, and abort.
 //! So the command asks for this only after executions have differed, and believes a failure only once
 //! it has been replayed without.
 
 use std::ffi::CString;
 
 use crate::host::state::with;
+use crate::machine::layout::{BASE, LIBRARY_HEAP, SPAN};
 use crate::machine::{library_heap, pages, process};
 use crate::source::elf;
 
@@ -32,6 +33,27 @@ pub fn include_in_snapshot() -> Option<()> {
         }
     }
     Some(())
+}
+
+/// Whether a library points to memory that the snapshot lacks, such as a block that its constructor got
+/// from libc. To put back only the rest would hide that executions differ.
+pub fn have_state_elsewhere() -> bool {
+    let Ok(anonymous) = process::anonymous_memory() else {
+        return true;
+    };
+    let is_elsewhere = |address: usize| {
+        anonymous.iter().any(|it| it.contains(&address))
+            && !(BASE..BASE + SPAN).contains(&address)
+            && !LIBRARY_HEAP.contains(&address)
+            && !process::is_in_module(address)
+    };
+    with(|it| it.space.libraries_state())
+        .into_iter()
+        .any(|range| {
+            pages::inspect(range.start.next_multiple_of(8)..range.end, |bytes| {
+                (bytes.as_chunks().0.iter()).any(|&it| is_elsewhere(usize::from_ne_bytes(it)))
+            })
+        })
 }
 
 fn stand_in(name: &str) -> Option<usize> {

@@ -100,6 +100,9 @@ pub fn run_to_snapshot(
         unsafe { env::set_var("TERM", name) };
     }
     match *ending {
+        Ending::Snapshot if settings.rolls_back_libraries && libraries::have_state_elsewhere() => {
+            Err(Outcome::Unrepeatable)
+        }
         Ending::Snapshot => Program::new()
             .map_err(|error| Outcome::Error(format!("cannot save the program's memory: {error}"))),
         Ending::Exited(0) => Err(Outcome::Ignored),
