@@ -47,10 +47,11 @@ pub fn compare(other: &Path) {
             runs.map(|it| it.join().expect("it answers"))
         })
     };
-    let [before, now] = side_by_side("--features fixed");
+    let list = output(service(commands[0], "--features fixed --test it -- --list")).0;
     let mut ratios = Vec::new();
-    for (test, before) in &before {
-        let both = [before, &now[test]];
+    for test in list.lines().filter_map(|it| it.strip_suffix(": test")) {
+        let both = side_by_side(&format!("--features fixed --exact {test}"));
+        let both = both.each_ref().map(|it| &it[test]);
         if both
             .iter()
             .all(|it| it["outcome"] == "passed" && number(it, "executions") > 1.0)
