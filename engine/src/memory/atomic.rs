@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{self, SeqCst};
 
-use super::history::{FewTasks, History, MAX_STORES, Seen, Store};
+use super::edges::{Placed, add_edges, cycle};
+use super::history::{FewTasks, MAX_STORES, Seen, Store};
 use super::log::{Entry, Operation, OperationKind, Performed};
 use super::race::Access;
-use super::seq_cst::{Events, SeqCstOrder};
+use super::seq_cst::Events;
 use super::task::{Task, acquires, releases};
 use super::{At, Memory, Model};
 use crate::ids::ObjectId;
@@ -115,30 +116,6 @@ impl Request<'_> {
     }
 }
 
-/// What an access does at one place in modification order.
-#[derive(Clone, Copy)]
-struct Placed {
-    object: ObjectId,
-    /// How many stores are newer than the one that it reads or follows.
-    passed: usize,
-    reads: bool,
-    written: Option<u64>,
-    ordering: Ordering,
-}
-
-/// The `SeqCst` events on either side of an access.
-#[derive(Default)]
-struct Edges {
-    /// The fences that happen before it.
-    fences: Events,
-    /// What precedes it, if it is `SeqCst`; otherwise `fences`.
-    before: Events,
-    /// The stores that it passes over, and the fences that those happen before.
-    after_writes: Events,
-    /// The fences that loads of those stores happen before. Only `fences` precede these.
-    after_reads: Events,
-}
-
 /// Each of these panics if the object was not [initialised](Memory::initialise).
 impl Memory {
     /// A load.
@@ -242,7 +219,7 @@ impl Memory {
         );
         self.tasks[at.task.index()].move_to(Some(request.object));
         let history = &self.histories[request.object.index()];
-        let clock = &self.tasks[at.task.index()].view.clock;
+        let task = &self.tasks[at.task.index()];
         let place = |passed: usize| request.after(history.before(passed), passed);
         let (mut places, mut steps) = ([0; MAX_STORES], [None; MAX_STORES]);
         let (mut count, mut is_taken) = (0, false);
@@ -252,7 +229,7 @@ impl Memory {
                 (places[count], steps[count]) = (passed as u8, store.step);
                 count += 1;
             }
-            if at.newest || store.hides_older(clock, at.now, self.seq_cst.retired()) {
+            if at.newest || store.hides_older(&task.view.clock, at.now, self.seq_cst.retired()) {
                 break;
             }
             // Nothing can be written between an update and the store that it has read.
@@ -266,7 +243,7 @@ impl Memory {
             });
             for &passed in places[1..=picked.min(count - 1)].iter().rev() {
                 let older = place(passed.into());
-                let cycle = self.cycle(at, older);
+                let cycle = cycle(&self.seq_cst, task, history, older);
                 if cycle.is_empty() {
                     placed = older;
                     break;
@@ -278,14 +255,6 @@ impl Memory {
             self.note_access(at, placed, request);
         }
         self.perform(at, placed)
-    }
-
-    /// The `SeqCst` events that would come both before and after the access.
-    fn cycle(&self, at: At, placed: Placed) -> Events {
-        let (task, order) = (&self.tasks[at.task.index()], &self.seq_cst);
-        let edges = edges(order, task, &self.histories[placed.object.index()], placed);
-        (order.closure(edges.before) & edges.after_writes)
-            | (order.closure(edges.fences) & edges.after_reads)
     }
 
     #[inline(always)]
@@ -414,78 +383,5 @@ fn take_in(task: &mut Task, source: &mut Store, ordering: Ordering) {
         }
     } else if is_first_read {
         task.acquirable.join(&source.message);
-    }
-}
-
-#[inline(always)]
-fn edges(order: &SeqCstOrder, task: &Task, history: &History, placed: Placed) -> Edges {
-    let now = |events: Events| events.as_of(order.count());
-    let source = history.before(placed.passed);
-    let mut known = now(task.view.seq_cst);
-    if placed.reads && acquires(placed.ordering) {
-        known |= now(source.message.seq_cst);
-    }
-    let fences = known & order.fences();
-    let mut edges = Edges {
-        fences,
-        before: fences,
-        ..Edges::default()
-    };
-    if placed.ordering == SeqCst {
-        edges.before |= now(task.preceding) | (known & now(history.seq_cst));
-        if placed.written.is_some() {
-            edges.before |= now(source.up_to_write) | now(source.of_reads);
-        }
-    }
-    for newer in (0..placed.passed).map(|it| history.before(it)) {
-        let first = newer.seq_cst_count;
-        if newer.is_seq_cst {
-            edges.after_writes |= Events::one(first);
-        }
-        edges.after_writes |= order.fences_after(&[newer.writer], first);
-        edges.after_reads |= order.fences_after(newer.seen.readers(), first);
-    }
-    edges
-}
-
-/// Adds the edges of an access to the order of `SeqCst` events. Returns the events that it
-/// puts before whatever follows it in coherence order.
-#[inline(always)]
-fn add_edges(
-    order: &mut SeqCstOrder,
-    task: &mut Task,
-    history: &mut History,
-    placed: Placed,
-) -> Events {
-    let edges = edges(order, task, history, placed);
-    let after = edges.after_writes | edges.after_reads;
-    if !after.is_empty() {
-        order.order(order.closure(edges.fences), after);
-    }
-    let mut sources = edges.fences;
-    if placed.ordering == SeqCst {
-        let event = order.add_access(edges.before, edges.after_writes);
-        task.performed(event);
-        history.seq_cst.add(event);
-        sources.add(event);
-    }
-    for newer in (0..placed.passed).rev() {
-        let newer = history.before_mut(newer);
-        newer.up_to_write |= sources;
-        order.order_before_fences(sources, newer.writer);
-        for &reader in newer.seen.readers() {
-            order.order_before_fences(edges.fences, reader);
-        }
-    }
-    let now = |events: Events| events.as_of(order.count());
-    let (source, sources) = (history.before_mut(placed.passed), now(sources));
-    if placed.written.is_some() {
-        let earlier = now(source.up_to_write) | now(source.of_reads);
-        task.view.coherence.add(earlier);
-        sources | earlier
-    } else {
-        (task.view.coherence).add(now(source.up_to_write) & order.fences());
-        source.of_reads.add(sources);
-        sources
     }
 }

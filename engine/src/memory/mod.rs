@@ -8,13 +8,14 @@
 //! |---|---|
 //! | happens-before | a vector clock for each task and each store (`clock`, `task`) |
 //! | coherence and atomicity | each location's stores in modification order (`history`) |
-//! | one order of `SeqCst` events | a graph of the recent ones, kept free of cycles (`seq_cst`) |
+//! | one order of `SeqCst` events | a graph of the recent ones, kept free of cycles (`seq_cst`, `edges`) |
 //! | no values out of thin air | a load reads only stores that were already performed |
 //!
 //! Every bound in these files takes results away and adds none, so nothing forbidden is ever seen.
 
 mod atomic;
 mod clock;
+mod edges;
 mod explain;
 mod history;
 mod log;

@@ -42,6 +42,7 @@ impl State {
             (own.operation, own.status) = (operation, Status::Waiting);
             (own.is_ready, own.is_due, own.never_blocks) = (true, false, true);
         } else {
+            // A copy, so that the original can stay in registers.
             self.request_any(task, Operation { ..operation });
         }
     }

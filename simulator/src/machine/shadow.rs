@@ -438,6 +438,21 @@ mod tests {
     }
 
     #[test]
+    fn a_block_is_trimmed_to_the_words_that_others_have_used() {
+        let (_ranges, memory) = (layout::reserve_for_test(), with_tasks(2));
+        let left = |task| {
+            let left = used_by_others(BASE..BASE + 45, memory.stamp(TaskId(task)));
+            left.start - BASE..left.end - BASE
+        };
+        assert!(left(1).is_empty());
+        for (task, at) in [(1, 9), (2, 17), (1, 26), (2, 44)] {
+            let (read, byte) = (memory.stamp(TaskId(task)), BASE + at..BASE + at + 1);
+            (Shadow::default().check(&memory, byte, read, Access::NONE)).unwrap();
+        }
+        assert_eq!([0, 1, 2].map(left), [8..45, 16..45, 8..32]);
+    }
+
+    #[test]
     fn more_readers_than_cells_are_all_kept() {
         let _ranges = layout::reserve_for_test();
         for unjoined in 1..=9 {

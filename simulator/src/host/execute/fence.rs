@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{self, SeqCst};
 use graintrace_engine::{Kind, Operation};
 use graintrace_protocol::Assumption;
 
-use super::atomic::classify;
+use super::plan::classify;
 use super::sequential;
 use super::step::{self, wait_for_turn};
 use crate::host::state::{Simulator, assume, enter_briefly, with};

@@ -21,6 +21,7 @@ mod marks;
 pub mod notes;
 mod pair;
 pub mod plain;
+pub mod plan;
 mod preemption;
 mod scope;
 pub mod sequential;

@@ -50,7 +50,8 @@ pub fn request(
     request_inline(simulator, operation, role, caller)
 }
 
-/// The same for the most frequent steps. Most of it falls away where the kind of operation is known.
+/// The same for the most frequent steps. Most of it falls away where the kind of operation is known, as long
+/// as the rare paths get only copies of the operation.
 #[inline(always)]
 pub fn request_inline(
     simulator: &mut Simulator,

@@ -13,7 +13,7 @@ use super::Call;
 use super::memory::ProgramMemory;
 use crate::host::execute::step::{self, site};
 use crate::host::execute::uses;
-use crate::host::execute::{atomic, location, notes, plain, stall};
+use crate::host::execute::{location, notes, plain, plan, stall};
 use crate::host::state::{self, Objects, Simulator, assume, enter, with};
 use crate::machine::atomic::Word;
 use crate::machine::layout::Slot;
@@ -133,7 +133,7 @@ impl Host<'_> {
                 );
             }
             Step::FutexWake(address) => {
-                let (role, site) = atomic::classify(simulator, caller);
+                let (role, site) = plan::classify(simulator, caller);
                 let object = simulator.state.objects.any_at(address, 4);
                 return (Operation::on(object, Kind::Wake, site), role);
             }
@@ -210,7 +210,7 @@ impl Scheduler for Host<'_> {
         }
         let ((role, site), object) = enter(|it| {
             Ok((
-                atomic::classify(it, caller),
+                plan::classify(it, caller),
                 location::locate(it, word, found),
             ))
         });
