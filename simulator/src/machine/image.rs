@@ -151,24 +151,6 @@ impl Image {
     }
 }
 
-/// The memory that `rand` and `random` change. It may end sooner if the program has supplied it.
-///
-/// No other thread may be drawing numbers, or it would get some from the wrong state.
-pub fn state_of_rand() -> Range<usize> {
-    const SIZE: usize = 128;
-    unsafe extern "C" {
-        fn initstate(seed: u32, state: *mut u32, size: usize) -> *mut u32;
-        fn setstate(state: *mut u32) -> *mut u32;
-    }
-    let mut other = [0; 2];
-    // SAFETY: libc tells where its state is as it takes another, and gets its own back at once.
-    unsafe {
-        let own = initstate(1, other.as_mut_ptr(), size_of_val(&other));
-        setstate(own);
-        own.addr()..own.addr() + SIZE
-    }
-}
-
 fn extend(whole: &mut Range<usize>, part: Range<usize>) {
     if whole.start == whole.end {
         whole.start = part.start;

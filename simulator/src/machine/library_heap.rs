@@ -1,8 +1,9 @@
 //! A heap for shared C libraries that a rollback reaches, in place of libc's.
 //!
 //! A library's locks and accesses are not instrumented, so these blocks are checked only as libc checks
-//! its own: to free one twice, or one that is none, aborts. They lie apart from the program's heap, which therefore has the same addresses with this one as without.
-//! All that the allocator knows is in the heap's own first bytes, and so is put back with it.
+//! its own: to free one twice, or one that is none, aborts. They lie apart from the program's heap,
+//! which therefore has the same addresses with this one as without. All that the allocator knows is in
+//! the heap's own first bytes, and so is put back with it.
 //!
 //! Each function has the contract of libc's of that name, and there must be one thread of the
 //! operating system.

@@ -112,19 +112,26 @@ pub fn exit_at_once(status: i32) -> ! {
     unsafe { libc::_exit(status) }
 }
 
-/// A value that changes as `rand` and `random` are called.
-pub fn state_of_rand() -> [u32; 2] {
+/// The memory that `rand` and `random` change. It may end sooner if the program has supplied it.
+///
+/// No other thread may be drawing numbers, or it would get some from the wrong state.
+pub fn state_of_rand() -> Range<usize> {
+    const SIZE: usize = 128;
     unsafe extern "C" {
-        fn initstate(seed: u32, state: *mut u32, bytes: usize) -> *mut u32;
+        fn initstate(seed: u32, state: *mut u32, size: usize) -> *mut u32;
         fn setstate(state: *mut u32) -> *mut u32;
     }
-    let mut spare = [0; 2];
-    // SAFETY: a state is an array of at least two words, as `spare` is. To switch from one notes its
-    // position in the first. libc has let go of `spare` again before this returns.
+    let mut other = [0; 2];
+    // SAFETY: libc tells where its state is as it takes another, and gets its own back at once.
     unsafe {
-        let own = initstate(1, spare.as_mut_ptr(), size_of_val(&spare));
-        let words = own.cast::<[u32; 2]>().read_unaligned();
+        let own = initstate(1, other.as_mut_ptr(), size_of_val(&other));
         setstate(own);
-        words
+        own as usize..own as usize + SIZE
     }
+}
+
+/// A value that changes as `rand` and `random` are called.
+pub fn position_of_rand() -> [u32; 2] {
+    // SAFETY: a state is an array of at least two words. To find it has libc note its position in the first.
+    unsafe { (state_of_rand().start as *const [u32; 2]).read_unaligned() }
 }

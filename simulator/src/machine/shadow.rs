@@ -83,6 +83,7 @@ impl Offset {
         while at < end {
             let is_renewed = match mask(at, end - at) {
                 _ if Self(at).is_marked() => false,
+                // With a constant mask, most of the check falls away.
                 u8::MAX => Self(at).renew(access.bytes(u8::MAX), first),
                 mask => Self(at).renew(access.bytes(mask), first),
             };

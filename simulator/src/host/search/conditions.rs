@@ -9,12 +9,13 @@ use serde::{Deserialize, Serialize};
 use crate::host::state::stalls::Stall;
 use crate::host::state::{Conditions, Variations};
 use crate::source::PlaceHash;
+use crate::source::elf::EXECUTABLE;
 
 impl Conditions {
     /// Those that all executions of a search begin from.
     pub fn new(settings: &Settings) -> Self {
         // That is about now, and the same in each run of one build.
-        let built = std::fs::metadata("/proc/self/exe").and_then(|it| it.modified());
+        let built = std::fs::metadata(EXECUTABLE).and_then(|it| it.modified());
         let built = built.ok().and_then(|it| it.duration_since(UNIX_EPOCH).ok());
         Self {
             build: settings.build as u32,

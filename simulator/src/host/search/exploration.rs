@@ -14,7 +14,7 @@ use super::program::{self, FIRST_EXECUTION};
 use super::replay::{Found, Runner};
 use super::signals;
 use crate::host::state::{self, StandIn, with};
-use crate::machine::process::state_of_rand;
+use crate::machine::process::position_of_rand;
 use crate::rules::LockFamily;
 use crate::source::elf;
 
@@ -84,7 +84,7 @@ impl<'a> Exploration<'a> {
     }
 
     pub fn run(mut self) -> Summary {
-        let rand = state_of_rand();
+        let rand = position_of_rand();
         let coverage = (self.follow_regressions())
             .then(|| self.search(self.runner.search.settings(), u64::MAX))
             .flatten();
@@ -99,7 +99,7 @@ impl<'a> Exploration<'a> {
             self.warn_of_unjoined();
         }
         // Only the first execution has then drawn the numbers of a real run, though all may look alike.
-        if self.tally.executions > 1 && self.failures.is_empty() && state_of_rand() != rand {
+        if self.tally.executions > 1 && self.failures.is_empty() && position_of_rand() != rand {
             self.outcome.get_or_insert(Outcome::Unrepeatable);
         }
         let mut summary = self.summary();

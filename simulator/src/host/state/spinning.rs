@@ -14,9 +14,10 @@ use graintrace_engine::TaskId;
 
 use super::Simulator;
 use crate::machine::frames::{Unwound, unwind};
-use crate::machine::image::{IMAGE, state_of_rand};
+use crate::machine::image::IMAGE;
 use crate::machine::layout::{MAPPINGS, PAGE, Slot};
 use crate::machine::pages;
+use crate::machine::process::state_of_rand;
 use crate::machine::stacks::Stacks;
 
 /// How many steps of each thread are compared.
