@@ -2,8 +2,8 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::thread;
 use std::time::Instant;
-use std::{fs, thread};
 
 use crate::command::{COMMAND, geometric_mean, median, number, output, results};
 
@@ -71,38 +71,12 @@ pub fn compare(other: &Path) {
     let bugs = first.iter().filter(|it| it.1["outcome"] == "failed");
     let bugs = Vec::from_iter(bugs.map(|it| &**it.0));
     output(service(commands[1], "--test it --no-run"));
-    println!("median milliseconds to each bug that the other finds, of {SEEDS} seeds:");
-    println!("as the first run of a build, and after earlier runs");
+    println!("median milliseconds to each bug that the other finds, of {SEEDS} seeds");
     for bug in bugs {
         let search = |seed| side_by_side(&format!("{BUDGET} --seed {seed} --exact {bug}"));
-        let first = Vec::from_iter((0..SEEDS).map(|seed| {
-            forget_look_ups(folder.path());
-            search(seed)
-        }));
-        let later = Vec::from_iter((0..SEEDS).map(search));
-        print!("{bug:44}");
-        for runs in [first, later] {
-            let time =
-                |at: usize| median(runs.iter().map(|it| number(&it[at][bug], "seconds") * 1e3));
-            print!(
-                " {:7.0} {:7.0} {:5.2}x",
-                time(0),
-                time(1),
-                time(0) / time(1)
-            );
-        }
-        println!();
-    }
-}
-
-/// Removes what the simulator has kept of each executable's debug information.
-fn forget_look_ups(folder: &Path) {
-    for entry in fs::read_dir(folder).expect("it is a folder") {
-        let path = entry.expect("it can be read").path();
-        if path.is_dir() {
-            forget_look_ups(&path);
-        } else if path.extension().is_some_and(|it| it == "frames") {
-            fs::remove_file(path).expect("it is ours");
-        }
+        let runs = Vec::from_iter((0..SEEDS).map(search));
+        let [before, now] =
+            [0, 1].map(|at| median(runs.iter().map(|it| number(&it[at][bug], "seconds") * 1e3)));
+        println!("{bug:44} {before:7.0} {now:7.0} {:5.2}x", before / now);
     }
 }

@@ -47,6 +47,9 @@ pub const FREED: Range<usize> = 0x3000_0000_0000..0x3000_0000_0000 + (SPAN + STA
 /// See [`library_heap`](super::library_heap). It has no shadow memory, and is reserved only if it is used.
 pub const LIBRARY_HEAP: Range<usize> = 0x3800_0000_0000..0x3800_0000_0000 + 64 * GIB;
 
+/// See [`allocator`](super::allocator).
+pub const OWN_HEAP: Range<usize> = 0x3c00_0000_0000..0x3c00_0000_0000 + 64 * GIB;
+
 /// A thread's place among the stacks and arenas. The process's first thread has slot 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Slot(pub usize);

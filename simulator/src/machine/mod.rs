@@ -1,5 +1,6 @@
 //! The program's memory and threads of control, with no knowledge of what schedules them.
 
+pub mod allocator;
 pub mod arch;
 pub mod atomic;
 pub mod errno;

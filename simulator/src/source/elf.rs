@@ -1,14 +1,20 @@
 //! What the executable's file says of how it was linked.
 
+use std::borrow::Cow;
 use std::ffi::CStr;
 use std::fs::File;
+use std::io;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use graintrace_protocol::link::{STD_SECTION, WRAPPED};
 use memmap2::Mmap;
 use object::elf::{PF_W, PT_GNU_RELRO, PT_LOAD};
-use object::read::elf::{ElfFile64, ProgramHeader};
-use object::{Endianness, Object, ObjectSymbol, ObjectSymbolTable, RelocationTarget, SymbolKind};
+use object::read::elf::{ElfFile64, ElfSymbol64, ProgramHeader};
+use object::{
+    Endianness, Object, ObjectSection, ObjectSymbol, ObjectSymbolTable, RelocationTarget,
+    SymbolIndex, SymbolKind,
+};
 
 use crate::machine::image::{IMAGE, Library};
 use crate::machine::process;
@@ -24,22 +30,36 @@ const SANITIZERS: [&CStr; 4] = [
 
 pub const EXECUTABLE: &str = "/proc/self/exe";
 
-type Elf<'a> = ElfFile64<'a, Endianness>;
+pub type Elf<'a> = ElfFile64<'a, Endianness>;
 
-fn inspect<T>(look: impl FnOnce(Elf<'_>) -> T) -> Option<T> {
-    inspect_file(EXECUTABLE, look)
+/// The executable's file. Once it has been opened, it no longer matters whether the program may open any.
+pub fn executable() -> Result<&'static Elf<'static>, String> {
+    static ELF: LazyLock<Result<Elf<'static>, String>> = LazyLock::new(|| {
+        let file = map(EXECUTABLE).map_err(|error| error.to_string())?;
+        Elf::parse(&**Box::leak(Box::new(file))).map_err(|error| error.to_string())
+    });
+    ELF.as_ref().map_err(String::clone)
 }
 
 /// `path` must be that of the executable or of a library that is loaded.
-fn inspect_file<T>(path: &str, look: impl FnOnce(Elf<'_>) -> T) -> Option<T> {
+fn map(path: &str) -> io::Result<Mmap> {
     // SAFETY: the loader has mapped the same file, so the process relies on it not to change anyway.
-    let file = unsafe { Mmap::map(&File::open(path).ok()?) }.ok()?;
-    ElfFile64::parse(&*file).ok().map(look)
+    unsafe { Mmap::map(&File::open(path)?) }
+}
+
+/// The bytes of a section, which are none if there is no such section.
+pub fn section(elf: &Elf<'static>, name: &str) -> Result<&'static [u8], String> {
+    match elf.section_by_name(name).map(|it| it.uncompressed_data()) {
+        Some(Ok(Cow::Borrowed(bytes))) => Ok(bytes),
+        Some(Ok(Cow::Owned(bytes))) => Ok(bytes.leak()),
+        Some(Err(error)) => Err(format!("{name}: {error}")),
+        None => Ok(&[]),
+    }
 }
 
 /// Why the program can be neither simulated nor recorded, if it was not linked as both need.
 pub fn fault() -> Option<String> {
-    inspect(|elf| fault_of(&elf).map(|cause| format!("the executable {cause}")))?
+    fault_of(executable().ok()?).map(|cause| format!("the executable {cause}"))
 }
 
 fn fault_of(elf: &Elf<'_>) -> Option<String> {
@@ -119,57 +139,75 @@ pub fn extra_libraries() -> impl Iterator<Item = &'static Library> {
 /// Whether an execution may change statics of a shared library, which are not rolled back.
 pub fn may_keep_state() -> bool {
     extra_libraries().next().is_some()
-        || inspect(|elf| dynamic_symbols(&elf).any(|(name, _)| keeps_state(name))) == Some(true)
+        || executable().is_ok_and(|elf| dynamic_symbols(elf).any(|(name, _)| keeps_state(name)))
 }
 
 /// Whether it has C or C++ beside the C library, whose accesses nobody sees.
 pub fn has_c_code() -> bool {
-    let has_c_file = |elf: Elf<'_>| {
+    let has_c_file = |elf: &Elf<'_>| {
         let mut files = elf.symbols().filter(|it| it.kind() == SymbolKind::File);
         files.any(|it| it.name().is_ok_and(is_extra_c_file))
     };
-    extra_libraries().next().is_some() || inspect(has_c_file) == Some(true)
+    extra_libraries().next().is_some() || executable().is_ok_and(has_c_file)
 }
 
 /// Each place in `library` where the loader has put the address of a function that it imports, with the
 /// function's name.
 pub fn imports(library: &Library) -> Option<Vec<(usize, String)>> {
-    inspect_file(&library.path, |elf| {
-        let symbols = elf.dynamic_symbol_table()?;
-        let imports = elf.dynamic_relocations()?.filter_map(|(offset, it)| {
-            let RelocationTarget::Symbol(index) = it.target() else {
-                return None;
-            };
-            let symbol = (symbols.symbol_by_index(index).ok()).filter(|it| it.is_undefined())?;
-            Some((library.bias + offset as usize, symbol.name().ok()?.into()))
-        });
-        Some(imports.collect())
-    })?
-}
-
-pub struct Static {
-    pub range: Range<usize>,
-    /// Mangled.
-    pub name: String,
-}
-
-/// Those that can be written, in the order of their addresses.
-pub fn statics() -> Vec<Static> {
-    let mut statics = Vec::new();
-    inspect(|elf| {
-        let data = (elf.symbols()).filter(|it| it.kind() == SymbolKind::Data && it.size() > 0);
-        statics.extend(data.filter_map(|symbol| {
-            let start = symbol.address() as usize + IMAGE.bias;
-            let name = IMAGE
-                .statics
-                .contains(&start)
-                .then(|| symbol.name().ok())??;
-            Some(Static {
-                range: start..start + symbol.size() as usize,
-                name: name.into(),
-            })
-        }));
+    let file = map(&library.path).ok()?;
+    let elf = Elf::parse(&*file).ok()?;
+    let symbols = elf.dynamic_symbol_table()?;
+    let imports = elf.dynamic_relocations()?.filter_map(|(offset, it)| {
+        let RelocationTarget::Symbol(index) = it.target() else {
+            return None;
+        };
+        let symbol = (symbols.symbol_by_index(index).ok()).filter(|it| it.is_undefined())?;
+        Some((library.bias + offset as usize, symbol.name().ok()?.into()))
     });
-    statics.sort_by_key(|it| it.range.start);
-    statics
+    Some(imports.collect())
+}
+
+/// The executable's symbols of one kind, in the order of their addresses in memory.
+pub struct SymbolTable(Vec<(Range<usize>, SymbolIndex)>);
+
+impl SymbolTable {
+    /// A label in assembly has no size, and is taken to reach up to the next.
+    pub fn functions() -> Self {
+        Self::of(&IMAGE.code, |it| match (it.kind(), it.size()) {
+            (SymbolKind::Text | SymbolKind::Unknown, 0) => Some(IMAGE.code.len() as u64),
+            (SymbolKind::Text | SymbolKind::Unknown, size) => Some(size),
+            _ => None,
+        })
+    }
+
+    /// Those that can be written.
+    pub fn statics() -> Self {
+        Self::of(&IMAGE.statics, |it| {
+            (it.kind() == SymbolKind::Data && it.size() > 0).then(|| it.size())
+        })
+    }
+
+    /// Those that begin `within` and that are given a size.
+    fn of(within: &Range<usize>, size: impl Fn(&ElfSymbol64<Endianness>) -> Option<u64>) -> Self {
+        let all = executable().into_iter().flat_map(Elf::symbols);
+        let mut symbols = Vec::from_iter(all.filter_map(|it| {
+            let start = it.address() as usize + IMAGE.bias;
+            let size = within.contains(&start).then(|| size(&it))?? as usize;
+            Some((start..within.end.min(start + size), it.index()))
+        }));
+        symbols.sort_by_key(|it| it.0.start);
+        Self(symbols)
+    }
+
+    /// The mangled name of the one that `address` lies in, and how far into it.
+    pub fn at(&self, address: usize) -> Option<(&'static str, usize)> {
+        let found = self.0[..self.0.partition_point(|it| it.0.start <= address)].last();
+        let (range, index) = found.filter(|it| it.0.contains(&address))?;
+        let symbol = executable().ok()?.symbol_by_index(*index).ok()?;
+        Some((symbol.name().ok()?, address - range.start))
+    }
+}
+
+pub fn demangle(name: &str) -> String {
+    rustc_demangle::try_demangle(name).map_or_else(|_| name.into(), |it| format!("{it:#}"))
 }

@@ -1,7 +1,7 @@
 //! From addresses in the executable to its source code.
 
-mod cache;
 mod caller;
+mod dwarf;
 pub mod elf;
 mod executors;
 mod roles;

@@ -68,12 +68,10 @@ fn answer(settings: &Settings, start: Start, on_system_call: Handler) -> Result<
         search: Search::new(engine_settings(settings)),
     };
     state::with(|it| it.process.longest_stall = settings.stall.as_nanos() as u64);
-    let summary = match token {
+    Ok(match token {
         Some(token) => replay(settings, runner, &token),
         None => Exploration::new(settings, runner).run(),
-    };
-    state::with(|it| it.process.symbols.save());
-    Ok(summary)
+    })
 }
 
 fn engine_settings(settings: &Settings) -> engine::Settings {

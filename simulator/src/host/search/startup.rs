@@ -14,8 +14,8 @@ use crate::host::state::Conditions;
 use crate::host::state::{self, Ending, Simulator, Start, with};
 use crate::host::{execute, report, syscalls};
 use crate::machine::layout::{self, MIB, Slot};
-use crate::machine::process;
 use crate::machine::trap::{self, Handler};
+use crate::machine::{allocator, process};
 use crate::source::{Roles, Symbols, elf};
 
 const MAIN_STACK: usize = 8 * MIB;
@@ -68,7 +68,10 @@ pub fn run_to_snapshot(
     _ = thread::Builder::new()
         .spawn(|| ())
         .map(thread::JoinHandle::join);
-    layout::reserve().map_err(cannot(
+    // SAFETY: that thread has ended, the program's are coroutines, and the handlers of signals allocate only
+    // when they have interrupted the program.
+    let reserved = layout::reserve().and_then(|()| unsafe { allocator::assume_one_thread() });
+    reserved.map_err(cannot(
         "reserve 10 TiB of address space (is `ulimit -v` set?)",
     ))?;
     let mut kernel = syscalls::new_kernel(conditions.calendar);
