@@ -85,8 +85,9 @@ struct Object {
 /// Counts by a hash. Keys that collide share a count, which only merges behaviours.
 struct Counts {
     cells: Box<[u8; CELLS]>,
-    /// The first key of each cell that is not 0.
+    /// The first key of each cell that is not 0, up to `used`. There is always room for one more.
     keys: Vec<u64>,
+    used: usize,
 }
 
 #[derive(Default)]
@@ -113,14 +114,18 @@ fn combine(one: u64, other: u64) -> u64 {
 
 impl Default for Counts {
     fn default() -> Self {
-        let (cells, keys) = (Box::new([0; _]), Vec::new());
-        Self { cells, keys }
+        Self {
+            cells: Box::new([0; _]),
+            keys: vec![0],
+            used: 0,
+        }
     }
 }
 
 impl Counts {
     fn clear(&mut self) {
-        (self.keys.drain(..)).for_each(|key| self.cells[key as usize % CELLS] = 0);
+        let keys = &self.keys[..std::mem::take(&mut self.used)];
+        (keys.iter()).for_each(|&key| self.cells[key as usize % CELLS] = 0);
     }
 
     #[inline]
@@ -132,8 +137,11 @@ impl Counts {
     #[inline]
     fn add(&mut self, key: u64) -> u8 {
         let cell = &mut self.cells[key as usize % CELLS];
-        if *cell == 0 {
-            self.keys.push(key);
+        // Whether a key is new cannot be predicted, so there is no branch on that.
+        self.keys[self.used] = key;
+        self.used += usize::from(*cell == 0);
+        if self.used == self.keys.len() {
+            self.keys.push(0);
         }
         std::mem::replace(cell, (*cell + 1).min(MOST_COUNTED))
     }
@@ -281,7 +289,8 @@ impl Behaviour {
 
     /// A hash for each pair that it has, with how often.
     pub(crate) fn features(&self) -> impl Iterator<Item = u64> {
-        (self.pairs.keys.iter()).map(|&key| combine(key, self.pairs.get(key).into()))
+        (self.pairs.keys[..self.pairs.used].iter())
+            .map(|&key| combine(key, self.pairs.get(key).into()))
     }
 
     pub(crate) fn hash(&self) -> u64 {

@@ -8,7 +8,7 @@ use crate::ids::TaskId;
 pub(super) const LAST_EPOCH: u32 = i32::MAX as u32;
 
 const INLINE: usize = 16;
-const CHUNK: usize = 64;
+const CHUNK: usize = 128;
 
 type Chunk = Arc<[u32; CHUNK]>;
 

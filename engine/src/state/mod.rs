@@ -17,7 +17,7 @@ use graintrace_analysis::Mode;
 
 use crate::behaviour::{Actor, Behaviour, Equivalence};
 use crate::gap::Gaps;
-use crate::ids::{Site, TaskId, Time};
+use crate::ids::{ObjectId, Site, TaskId, Time};
 use crate::log::{Lineage, Log, Step};
 use crate::memory::{Memory, Spurious};
 use crate::operation::{Effect, Kind, Operation};
@@ -103,9 +103,8 @@ pub struct State {
     /// The running task stays in it until it asks for a step that is blocked.
     enabled: task_set::TaskSet,
     locks: locks::Locks,
-    /// By task: how it wants its lock, if it waits for one and nothing else decides whether it is enabled.
-    /// Each hand-over looks at every waiter, and this spares it their `Task`s.
-    wanted_modes: Vec<Option<Mode>>,
+    /// The lock that the crowd in `enabled` waits for, and how they all want it.
+    crowded: Option<(ObjectId, Mode)>,
     clock: clock::Clock,
     idleness: idleness::Idleness,
     /// The tasks that wait for another to end.
@@ -143,7 +142,7 @@ impl State {
         self.tasks.clear();
         self.enabled.clear();
         self.locks.clear();
-        self.wanted_modes.clear();
+        self.crowded = None;
         (self.clock).reset(rules.step_cost * u64::from(!rules.has_free_steps));
         self.idleness.clear();
         self.joiners.clear();
@@ -174,7 +173,6 @@ impl State {
         self.live += 1;
         self.enabled.grow();
         self.enabled.set(task, true, self.steps);
-        self.wanted_modes.push(None);
         self.idleness.grow();
         self.idleness.progress(parent.unwrap_or(task), self.steps);
         if self.log.is_on {

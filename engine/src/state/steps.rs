@@ -8,6 +8,9 @@ use crate::ids::{ObjectId, TaskId};
 use crate::operation::{Effect, Kind, Operation};
 use crate::settings::Timers;
 
+/// So many tasks that wait for one lock are enabled and disabled as one.
+const LEAST_CROWD: usize = 32;
+
 /// Whether only the host can keep a task from this step, and there is nothing for it to give up.
 #[inline(always)]
 fn never_blocks(operation: &Operation) -> bool {
@@ -93,6 +96,7 @@ impl State {
         let list = match (operation.kind, operation.object) {
             (Kind::Acquire(mode, Wait::Blocking | Wait::Timed), Some(lock)) => {
                 self.waiting_readers -= usize::from(mode == Mode::Shared);
+                self.enabled.leave_crowd(task);
                 &mut self.locks.get_mut(lock).waiters
             }
             (Kind::Join, _) => &mut self.joiners,
@@ -120,28 +124,36 @@ impl State {
     pub(super) fn refresh(&mut self, task: TaskId) {
         let own = &self.tasks[task.index()];
         let never_waits = own.is_due || matches!(own.operation.kind, Kind::Acquire(_, Wait::Try));
-        let is_enabled = own.status == Status::Waiting
-            && !own.is_stalled
-            && (never_waits || self.can_proceed(task));
-        self.wanted_modes[task.index()] = match own.operation.kind {
-            Kind::Acquire(mode, _) if own.is_ready && !own.is_stalled && !never_waits => Some(mode),
-            _ => None,
-        };
+        let is_waiting = own.status == Status::Waiting && !own.is_stalled;
+        if let (Kind::Acquire(mode, _), Some(lock)) = (own.operation.kind, own.operation.object)
+            && self.crowded == Some((lock, mode))
+            && (is_waiting && own.is_ready && !never_waits)
+        {
+            return self.enabled.join_crowd(task, self.steps);
+        }
+        let is_enabled = is_waiting && (never_waits || self.can_proceed(task));
         self.enabled.set(task, is_enabled, self.steps);
     }
 
-    /// The same for all who wait for the lock.
+    /// The same for all who wait for the lock, which has changed hands.
     fn refresh_waiters(&mut self, object: ObjectId) {
-        let lock = self.locks.get_mut(object);
-        let admits = [Mode::Shared, Mode::Exclusive].map(|it| lock.admits(it));
-        let waiters = std::mem::take(&mut lock.waiters);
-        for &task in &waiters {
-            match self.wanted_modes[task.index()] {
-                Some(mode) => {
-                    let is_admitted = admits[usize::from(mode == Mode::Exclusive)];
-                    self.enabled.set(task, is_admitted, self.steps);
-                }
-                None => self.refresh(task),
+        let lock = self.locks.get(object);
+        if self.enabled.crowd_size() == 0 {
+            let last = lock.waiters.get(LEAST_CROWD - 1..).and_then(<[_]>::last);
+            self.crowded = match last.map(|it| self.tasks[it.index()].operation.kind) {
+                Some(Kind::Acquire(mode, _)) => Some((object, mode)),
+                _ => None,
+            };
+        }
+        let mut left = lock.waiters.len();
+        if let Some((_, mode)) = self.crowded.filter(|it| it.0 == object) {
+            self.enabled.set_crowd(lock.admits(mode), self.steps);
+            left -= self.enabled.crowd_size();
+        }
+        let waiters = std::mem::take(&mut self.locks.get_mut(object).waiters);
+        for &task in waiters.iter().take_while(|_| left > 0) {
+            if !self.enabled.is_in_crowd(task) {
+                self.refresh(task);
             }
         }
         self.locks.get_mut(object).waiters = waiters;
@@ -298,7 +310,7 @@ impl State {
             Kind::Release(mode) => lock.release(task, mode),
             _ => (lock.holders.iter_mut()).for_each(|holder| *holder = (task, Mode::Shared)),
         }
-        if !lock.waiters.is_empty() {
+        if !lock.waiters.is_empty() || self.crowded.is_some() {
             self.refresh_waiters(object);
         }
         !matches!(

@@ -96,8 +96,8 @@ extern "C" fn after_system_call() {
 hook!("graintrace_after_system_call", none, after_system_call);
 
 // Calls that only look.
-define!(|_, _| false, fills; read recv);
-export!(|_, _| false, fills; pread pread64 recvfrom);
+define!(|_, _| false, fills; pread64 read recv);
+export!(|_, _| false, fills; pread recvfrom);
 define!(|_, _| false, |_, _| true; accept4 epoll_wait getsockopt);
 export!(|_, _| false, |_, _| true;
     accept epoll_pwait epoll_pwait2 eventfd_read poll ppoll pselect select
@@ -111,11 +111,11 @@ export!(|_, _| false, counts_unread_bytes; ioctl);
 // Calls that only tell.
 define!(is_no_printing, |_, _| false; write writev);
 define!(closes, |_, _| false; close);
-define!(|_, _| true, |_, _| false; send);
+define!(|_, _| true, |_, _| false; pwrite64 send);
 export!(|_, replaced| closes(replaced, 0), |_, _| false; dup2 dup3);
 export!(|_, _| true, |_, _| false;
     eventfd_write sendmmsg sendmsg sendto shutdown timerfd_settime
-    pwrite pwrite64 pwritev pwritev2 pwritev64 pwritev64v2
+    pwrite pwritev pwritev2 pwritev64 pwritev64v2
     chdir chmod close_range fallocate fallocate64 fchmod fchmodat ftruncate ftruncate64 futimens
     posix_fallocate posix_fallocate64 truncate truncate64 utimensat
     fork kill killpg pthread_kill sigqueue
@@ -123,11 +123,13 @@ export!(|_, _| true, |_, _| false;
 
 // Calls that do both.
 define!(is_file_lock, |[file, command, _]: [usize; 3], _| is_file_lock(file, command); fcntl fcntl64);
-define!(|_, _| true, |_, _| true; bind connect epoll_ctl listen open64 unlinkat);
+define!(|_, _| true, |_, _| true;
+    bind connect epoll_ctl listen lseek64 mkdir open64 rename rmdir statx unlink unlinkat
+);
 export!(|_, _| true, |_, _| true;
     copy_file_range sendfile sendfile64 splice tee vmsplice
-    creat creat64 flock link linkat lockf lockf64 lseek lseek64 mkdir mkdirat mkfifo open
-    openat openat64 rename renameat renameat2 rmdir statx symlink symlinkat unlink
+    creat creat64 flock link linkat lockf lockf64 lseek mkdirat mkfifo open
+    openat openat64 renameat renameat2 symlink symlinkat
     mq_receive mq_send mq_timedreceive mq_timedsend msgrcv msgsnd semop
     posix_spawn posix_spawnp system
 );

@@ -11,7 +11,9 @@ pub struct Word {
     pub size: usize,
 }
 
+/// With a narrower tag, to copy its padding would stall the processor at each step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
 pub enum Operation {
     Load,
     Store(u64),
@@ -116,6 +118,16 @@ impl Word {
             },
         };
         Some(new & self.mask())
+    }
+
+    /// Performs `operation` while no other thread runs, and returns the value that it found.
+    #[inline(always)]
+    pub fn perform_alone(self, operation: Operation) -> u64 {
+        let old = self.read();
+        if let Some(new) = self.written(operation, old) {
+            self.write(new);
+        }
+        old
     }
 
     /// Lets the hardware perform `operation`, and returns the value that it found.

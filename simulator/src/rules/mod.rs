@@ -32,6 +32,7 @@ pub use stdlib::is_std;
 
 /// What an atomic operation or a futex call is a part of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(align(4))]
 pub enum Role {
     /// Code outside std.
     Program,

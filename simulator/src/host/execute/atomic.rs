@@ -1,6 +1,5 @@
 //! Atomic operations.
 
-use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use graintrace_engine::memory::Outcome;
@@ -35,9 +34,8 @@ impl From<u64> for Found {
     }
 }
 
-/// How far the usual way through [`perform`] has got.
-enum Progress {
-    Taken(Found),
+/// What is left to do where the usual way through [`perform`] ends early.
+enum Rest {
     /// The step has been asked for, and the thread in this slot runs first.
     Requested(Slot, ObjectId, Role),
     /// It is only std's bookkeeping.
@@ -48,43 +46,47 @@ enum Progress {
 
 /// An ordinary step on a known atomic is the most frequent thing that the simulator does, so this is
 /// inlined for each kind of operation. All else goes on in functions that never come back into it, and
-/// that get copies of their arguments, so that the originals can stay in registers.
+/// that get copies of their arguments, so that the originals can stay in registers. For the same reason
+/// the closures here return only a [`Found`], and leave anything larger in a variable.
 #[inline(always)]
 pub fn perform(call: AtomicCall) -> Found {
     // A bad address must fault here, while the program is to blame.
     let found = call.word.read();
-    let progress = enter_briefly(
+    let mut rest = Rest::NotBegun(None);
+    let taken = enter_briefly(
         #[inline(always)]
         |simulator| {
+            let mut leave = |what| {
+                rest = what;
+                Ok(None)
+            };
             if !takes_steps(simulator) || is_observed(simulator) {
-                return Ok(Progress::NotBegun(None));
+                return Ok(None);
             }
             let (role, site) = classify(simulator, call.caller);
             let ordinary = match role {
-                Role::Bookkeeping | Role::Unordered => return Ok(Progress::Skipped),
-                Role::Poison if is_unpoisoned(simulator, call, found) => {
-                    return Ok(Progress::Taken(0.into()));
-                }
+                Role::Bookkeeping | Role::Unordered => return leave(Rest::Skipped),
+                Role::Poison if is_unpoisoned(simulator, call, found) => return Ok(Some(0.into())),
                 Role::Program => Role::Program,
                 Role::Library | Role::Count(_) => Role::Library,
                 Role::Internal => Role::Internal,
-                _ => return Ok(Progress::NotBegun(Some((role, site)))),
+                _ => return leave(Rest::NotBegun(Some((role, site)))),
             };
             let Some(object) = known_object(simulator, call.word, found) else {
-                return Ok(Progress::NotBegun(Some((role, site))));
+                return leave(Rest::NotBegun(Some((role, site))));
             };
             let operation = operation(call, object, role, site);
             match step::request_inline(simulator, operation, ordinary, call.caller)? {
-                None => take_step(simulator, call, object, ordinary, found).map(Progress::Taken),
-                Some(slot) => Ok(Progress::Requested(slot, object, ordinary)),
+                None => take_step(simulator, call, object, ordinary, found).map(Some),
+                Some(slot) => leave(Rest::Requested(slot, object, ordinary)),
             }
         },
     );
-    match progress {
-        Progress::Taken(found) => found,
-        Progress::Requested(slot, object, role) => take_later(&{ call }, Some(slot), object, role),
-        Progress::Skipped => call.word.perform(call.operation).into(),
-        Progress::NotBegun(known) => perform_any(&{ call }, found, known),
+    match (taken, rest) {
+        (Some(found), _) => found,
+        (_, Rest::Requested(slot, object, role)) => take_later(&{ call }, Some(slot), object, role),
+        (_, Rest::Skipped) => call.word.perform_alone(call.operation).into(),
+        (_, Rest::NotBegun(known)) => perform_any(&{ call }, found, known),
     }
 }
 
@@ -92,24 +94,25 @@ pub fn perform(call: AtomicCall) -> Found {
 #[inline(never)]
 pub fn perform_any(call: &AtomicCall, found: u64, known: Option<(Role, Site)>) -> Found {
     // Unless another thread is to run first, the step is taken without leaving the simulator.
-    let next = enter_briefly(|simulator| match plan(simulator, call, found, known)? {
-        Plan::Step(None, object, role) => {
-            take_any(simulator, call, object, role, found).map(ControlFlow::Break)
+    let mut rest = Plan::Perform;
+    let taken = enter_briefly(|simulator| {
+        rest = plan(simulator, call, found, known)?;
+        match rest {
+            Plan::Step(None, object, role) => {
+                take_any(simulator, call, object, role, found).map(Some)
+            }
+            _ => Ok(None),
         }
-        other => Ok(ControlFlow::Continue(other)),
     });
-    match next {
-        ControlFlow::Break(found) => found,
-        ControlFlow::Continue(Plan::Done(value)) => value.into(),
-        ControlFlow::Continue(Plan::Perform) => call.word.perform(call.operation).into(),
-        ControlFlow::Continue(Plan::JoinScope) => {
+    taken.unwrap_or_else(|| match rest {
+        Plan::Done(value) => value.into(),
+        Plan::Perform => call.word.perform_alone(call.operation).into(),
+        Plan::JoinScope => {
             scope::join_threads(call);
             0.into()
         }
-        ControlFlow::Continue(Plan::Step(next, object, role)) => {
-            take_later(call, next, object, role)
-        }
-    }
+        Plan::Step(next, object, role) => take_later(call, next, object, role),
+    })
 }
 
 #[inline(never)]
