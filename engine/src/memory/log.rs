@@ -86,6 +86,12 @@ pub(super) struct Log {
 }
 
 impl Log {
+    pub fn clear(&mut self) {
+        self.forgotten = 0;
+        self.entries.clear();
+        self.stores.clear();
+    }
+
     pub fn push(&mut self, entry: Entry) {
         if self.entries.len() == MAX_ENTRIES {
             self.entries.drain(..MAX_ENTRIES / 2);
@@ -117,7 +123,8 @@ impl Memory {
     /// Keeps a log of this execution, from which stale reads and races can be explained. It
     /// changes no result.
     pub fn keep_log(&mut self) {
-        self.log.get_or_insert_default();
+        self.log
+            .get_or_insert_with(|| std::mem::take(&mut self.spare_log));
     }
 
     /// How far the log has got. Take it at a plain access, for [`Self::missing_links`].

@@ -85,6 +85,8 @@ pub struct Memory {
     /// Whether a pick was refused only because old `SeqCst` events are no longer told apart.
     pub(crate) has_refused_by_bound: bool,
     log: Option<Log>,
+    /// An empty one, which is kept for its allocations.
+    spare_log: Log,
 }
 
 impl Default for Memory {
@@ -107,6 +109,7 @@ impl Memory {
             stale_accesses: 0,
             has_refused_by_bound: false,
             log: None,
+            spare_log: Log::default(),
         }
     }
 
@@ -132,7 +135,10 @@ impl Memory {
         self.released.clear();
         self.seq_cst.clear();
         (self.stale_accesses, self.has_refused_by_bound) = (0, false);
-        self.log = None;
+        if let Some(log) = self.log.take() {
+            self.spare_log = log;
+            self.spare_log.clear();
+        }
         wrapped
     }
 

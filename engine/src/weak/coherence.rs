@@ -176,8 +176,8 @@ impl Finder<'_> {
                 false => (place(Some(at)).0, 0),
             };
             for (_, accesses, writes) in &tasks {
-                let seen = accesses.partition_point(|&other| self.knows(at, other));
-                let settled = writes.partition_point(|&other| self.has_settled(other, at));
+                let seen = count_leading(accesses, |other| self.knows(at, other));
+                let settled = count_leading(writes, |other| self.has_settled(other, at));
                 for &other in accesses[..seen]
                     .last()
                     .into_iter()
@@ -219,5 +219,14 @@ impl Finder<'_> {
         !self.request.accesses.has_early_timers
             && (time(write).zip(time(at)))
                 .is_some_and(|(then, now)| now.saturating_sub(then) >= VISIBLE_AFTER.0)
+    }
+}
+
+/// How many steps it holds for, if those come before all others. Mostly that is all of them or none.
+fn count_leading(steps: &[usize], holds: impl Fn(usize) -> bool) -> usize {
+    match steps {
+        [.., last] if holds(*last) => steps.len(),
+        [first, rest @ .., _] if holds(*first) => 1 + rest.partition_point(|&at| holds(at)),
+        _ => 0,
     }
 }

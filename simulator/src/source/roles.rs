@@ -33,7 +33,7 @@ pub struct Roles {
     recent: Recent,
     /// A cache of `known`, by the top bits of the hash.
     nearby: Nearby,
-    /// The return addresses that are known not to be in one of [`LOCAL_EXECUTORS`].
+    /// The return addresses that are known not to be in one of [`EXECUTORS`] that is new.
     looked_at: HashSet<usize>,
     /// Those of [`EXECUTORS`] that have been on a stack.
     pub executors: HashSet<&'static str>,
@@ -169,8 +169,10 @@ impl Roles {
     ) -> Option<Role> {
         for address in caller.return_addresses() {
             if self.looked_at.insert(address) {
-                let executors = EXECUTORS.into_iter();
-                (self.executors).extend(executors.filter(|it| symbols.mentions(address, it)));
+                // Most stacks have the same one many times over.
+                let mut unseen = EXECUTORS.to_vec();
+                unseen.retain(|it| !self.executors.contains(it));
+                self.executors.extend(symbols.mentions(address, &unseen));
             }
         }
         let addresses = caller.return_addresses().take(depth + 1);

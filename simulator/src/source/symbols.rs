@@ -159,16 +159,19 @@ impl Symbols {
         stack.find_map(owner) == Some(true)
     }
 
-    /// Whether the function around `return_address` has `path` in its name or its generic arguments.
-    /// It reads no debug information, which is slow.
-    pub fn mentions(&self, return_address: usize, path: &str) -> bool {
+    /// Those of `paths` that the function around `return_address` has in its name or its generic
+    /// arguments. It reads no debug information, which is slow.
+    pub fn mentions<'a>(
+        &self,
+        return_address: usize,
+        paths: &[&'a str],
+    ) -> impl Iterator<Item = &'a str> {
         let symbol = self.symbol(return_address);
-        let last = path
-            .trim_end_matches(':')
-            .rsplit(':')
-            .next()
-            .unwrap_or(path);
-        symbol.contains(last) && demangle(symbol).contains(path)
+        let name = LazyCell::new(move || demangle(symbol));
+        paths.iter().copied().filter(move |path| {
+            let last = path.trim_end_matches(':').rsplit(':').next();
+            symbol.contains(last.unwrap_or(path)) && name.contains(path)
+        })
     }
 
     /// The function around `return_address`, whatever was inlined. It reads no debug information.

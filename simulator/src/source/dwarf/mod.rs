@@ -32,8 +32,10 @@ pub struct Dwarf {
     workspace: PathBuf,
     /// Which unit has which code.
     ranges: Ranges<DebugInfoOffset>,
-    /// Where every unit begins. It is filled only once `.debug_aranges` has not been enough.
-    all_units: Vec<DebugInfoOffset>,
+    /// Where those units begin that `.debug_aranges` lists, in order.
+    listed: Vec<DebugInfoOffset>,
+    /// Whether `ranges` also has the code of the others.
+    has_all_ranges: bool,
     units: HashMap<DebugInfoOffset, Arc<Unit>>,
     indexes: HashMap<DebugInfoOffset, (Scopes, Lines)>,
     /// By unit and entry, and by unit and number.
@@ -45,11 +47,13 @@ impl Dwarf {
     pub fn new(elf: &elf::Elf<'static>, workspace: &Path) -> std::result::Result<Self, String> {
         let section = |id: gimli::SectionId| elf::section(elf, id.name());
         let sections = gimli::Dwarf::load(|id| section(id).map(|it| Bytes::new(it, LittleEndian)))?;
+        let (ranges, listed) = listed_ranges(&sections).map_err(|error| error.to_string())?;
         Ok(Self {
-            ranges: listed_ranges(&sections).map_err(|error| error.to_string())?,
+            ranges,
+            listed,
+            has_all_ranges: false,
             sections,
             workspace: workspace.into(),
-            all_units: Vec::new(),
             units: HashMap::default(),
             indexes: HashMap::default(),
             functions: HashMap::default(),
@@ -59,8 +63,9 @@ impl Dwarf {
 
     /// The calls that were inlined at `address`, the innermost first, and then the function that holds them.
     pub fn frames(&mut self, address: u64) -> Result<Vec<Frame>> {
-        if self.ranges.find(address).is_none() {
-            self.read_all_units()?;
+        if self.ranges.find(address).is_none() && !std::mem::replace(&mut self.has_all_ranges, true)
+        {
+            self.add_unlisted_ranges()?;
         }
         let Some((_, offset)) = self.ranges.find(address) else {
             return Ok(Vec::new());
@@ -102,17 +107,11 @@ impl Dwarf {
     }
 
     /// Adds the code of the units that `.debug_aranges` leaves out, as it does those from clang.
-    fn read_all_units(&mut self) -> Result<()> {
-        if !self.all_units.is_empty() {
-            return Ok(());
-        }
-        let mut ranges = self.ranges.0.clone();
-        let listed = foldhash::HashSet::from_iter(ranges.iter().map(|it| it.1));
-        let mut headers = self.sections.units();
+    fn add_unlisted_ranges(&mut self) -> Result<()> {
+        let (mut ranges, mut headers) = (self.ranges.0.clone(), self.sections.units());
         while let Some(header) = headers.next()? {
             let offset = DebugInfoOffset(header.offset().0);
-            self.all_units.push(offset);
-            if !listed.contains(&offset) {
+            if self.listed.binary_search(&offset).is_err() {
                 let mut own = self.sections.unit_ranges(&self.sections.unit(header)?)?;
                 while let Some(range) = own.next()? {
                     ranges.push((range.begin..range.end, offset));
@@ -121,6 +120,19 @@ impl Dwarf {
         }
         self.ranges = Ranges::new(ranges);
         Ok(())
+    }
+
+    /// Where the unit begins that has this entry.
+    fn unit_with(&self, entry: DebugInfoOffset) -> Result<DebugInfoOffset> {
+        let earlier = &self.listed[..self.listed.partition_point(|&it| it <= entry)];
+        let mut start = earlier.last().copied().unwrap_or(DebugInfoOffset(0));
+        loop {
+            let end = start.0 + self.sections.unit_header(start)?.length_including_self();
+            if entry.0 < end {
+                return Ok(start);
+            }
+            start.0 = end;
+        }
     }
 
     /// The name of the function that the entry is, or is a copy of.
@@ -141,9 +153,7 @@ impl Dwarf {
             (Some(name), _) => demangle(&self.sections.attr_string(&unit, name)?.to_string_lossy()),
             (_, Some(AttributeValue::UnitRef(at))) => return self.function(offset, at, left - 1),
             (_, Some(AttributeValue::DebugInfoRef(at))) => {
-                self.read_all_units()?;
-                let earlier = &self.all_units[..self.all_units.partition_point(|&it| it <= at)];
-                let other = earlier.last().copied().unwrap_or(offset);
+                let other = self.unit_with(at)?;
                 return self.function(other, UnitOffset(at.0 - other.0), left - 1);
             }
             _ => String::new(),
@@ -164,15 +174,21 @@ impl Dwarf {
     }
 }
 
-fn listed_ranges(sections: &gimli::Dwarf<Bytes>) -> Result<Ranges<DebugInfoOffset>> {
-    let (mut ranges, mut headers) = (Vec::new(), sections.debug_aranges.headers());
+/// What `.debug_aranges` says, and of which units.
+fn listed_ranges(
+    sections: &gimli::Dwarf<Bytes>,
+) -> Result<(Ranges<DebugInfoOffset>, Vec<DebugInfoOffset>)> {
+    let (mut ranges, mut units) = (Vec::new(), Vec::new());
+    let mut headers = sections.debug_aranges.headers();
     while let Some(header) = headers.next()? {
-        let mut entries = header.entries();
+        let (unit, mut entries) = (header.debug_info_offset(), header.entries());
         while let Some(range) = entries.next()?.map(|it| it.range()) {
-            ranges.push((range.begin..range.end, header.debug_info_offset()));
+            ranges.push((range.begin..range.end, unit));
         }
+        units.push(unit);
     }
-    Ok(Ranges::new(ranges))
+    units.sort_unstable();
+    Ok((Ranges::new(ranges), units))
 }
 
 /// Stretches of code, in order, each with what it belongs to.
