@@ -82,6 +82,30 @@ fn cargo_toml_turns_it_on_and_off() {
 }
 
 #[test]
+fn a_known_failure_does_not_stand_for_one_that_needs_a_sibling() {
+    let scratch = Scratch::new(
+        "use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+        static IS_SET: AtomicBool = AtomicBool::new(false);
+        fn race(byte: Box<u8>) {
+            let byte = Box::into_raw(byte) as usize;
+            let write = move || unsafe { *(byte as *mut u8) = 2 };
+            std::thread::scope(|scope| drop([scope.spawn(write), scope.spawn(write)]));
+        }
+        #[test] fn races() { match IS_SET.load(SeqCst) {
+            false => race(Box::new(0)),
+            true => race(Box::new(1)),
+        } }
+        #[test] fn sets() { IS_SET.store(true, SeqCst) }",
+    );
+    let known = "[{ kind = 'race', at = 'src/lib.rs:9' }]";
+    scratch.manifest(&format!("[package.metadata.graintrace]\nknown = {known}"));
+    let options = "test --lib --executions 200";
+    scratch.run(options).expect(0, &["1 silenced"]);
+    let ran = scratch.run(&format!("{options} --together"));
+    ran.expect(1, &["data race on `heap@lib.rs:10`"]);
+}
+
+#[test]
 fn it_is_refused_where_no_tests_share_a_process() {
     run("run --example sell --together").expect(2, &["--together"]);
     if has_nextest() {

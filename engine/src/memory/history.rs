@@ -120,8 +120,8 @@ impl Store {
 
 #[derive(Debug, Default)]
 pub(super) struct History {
-    /// A ring in modification order. Nearly every access wants only
-    /// the newest, which is quicker to find here than in a `VecDeque`.
+    /// A ring in modification order. Nearly every access wants only the newest, which is quicker to find
+    /// here than in a `VecDeque`.
     stores: Vec<Store>,
     /// Beyond the ring until the atomic is initialised.
     newest: usize,

@@ -341,3 +341,38 @@ impl State {
         self.idleness.progress(self.current(), self.steps);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ids::Site;
+    use crate::settings::Rules;
+
+    #[test]
+    fn of_many_waiters_just_those_are_enabled_whom_their_lock_admits() {
+        let (mut random, mut state) = (fastrand::Rng::with_seed(1), State::default());
+        state.reset(Rules::default(), false, false);
+        (0..5 * LEAST_CROWD).for_each(|_| _ = state.spawn(Some(TaskId::MAIN), Site(0)));
+        let mut crowds = foldhash::HashSet::default();
+        for step in 0..6_000 {
+            let task = state.enabled()[random.usize(..state.enabled().len())];
+            state.grant(task);
+            let taken = state.tasks[task.index()].operation;
+            // The lock that most tasks want changes, and so does how they want it.
+            let lock = ObjectId((step / 1_500 + u32::from(random.u8(..8) == 0)) % 2);
+            let mode = [Mode::Exclusive, Mode::Shared][usize::from(random.u32(..6_000) < step)];
+            let (lock, kind) = match (taken.object, taken.kind) {
+                (Some(held), Kind::Acquire(mode, _)) => (held, Kind::Release(mode)),
+                _ => (lock, Kind::Acquire(mode, Wait::Blocking)),
+            };
+            state.request(task, Operation::on(lock, kind, Site(0)));
+            crowds.extend(state.crowded.filter(|_| state.enabled.crowd_size() > 0));
+
+            let mut enabled = state.enabled().to_vec();
+            enabled.sort_unstable();
+            let expected = Vec::from_iter(state.tasks().filter(|&it| state.can_proceed(it)));
+            assert_eq!(enabled, expected, "after step {step}");
+        }
+        assert!(crowds.len() >= 3, "{crowds:?}");
+    }
+}

@@ -97,6 +97,13 @@ impl Finding {
         !self.silenced_by.is_empty()
     }
 
+    /// Whether both are one bug. `known` looks at more lines than a signature holds, so one that is
+    /// silenced is never like one that is not.
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        self.failure.signature == other.failure.signature
+            && self.is_silenced() == other.is_silenced()
+    }
+
     /// Whether it is a warning that is not silenced.
     pub fn warns(&self) -> bool {
         self.failure.is_warning() && !self.is_silenced()

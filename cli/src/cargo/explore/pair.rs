@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use graintrace_protocol::{Choice, Failure, Outcome, Settings, Streams, Tasks};
+use graintrace_protocol::{Choice, Outcome, Settings, Streams, Tasks};
 
 use super::{Case, CaseKind, Explored, Explorer, Finding, Progress, Verdict, confirm};
 
@@ -49,13 +49,12 @@ impl Explorer {
         own.complete &= was_complete;
         for finding in beside.findings {
             let is_same = |it: &Finding| {
-                it.failure.signature == finding.failure.signature
-                    && (!it.failure.is_warning() || finding.failure.is_warning())
+                it.is_like(&finding) && (!it.failure.is_warning() || finding.failure.is_warning())
             };
             if own.findings.iter().any(is_same) || own.has_failed() && !self.options.keep_going {
                 continue;
             }
-            let alone = (!was_complete).then(|| self.seek_alone(case, &finding.failure));
+            let alone = (!was_complete).then(|| self.seek_alone(case, &finding));
             let finding = alone.flatten().unwrap_or(finding);
             let sibling = finding.failure.pair.as_ref().map(|it| &*it.sibling);
             let case = &Case { sibling, ..*case };
@@ -67,8 +66,7 @@ impl Explorer {
                 .filter(|it| !own.notes.contains(it));
             own.notes.extend(note);
             if !finding.failure.is_warning() {
-                own.findings
-                    .retain(|it| it.failure.signature != finding.failure.signature);
+                own.findings.retain(|it| !it.is_like(&finding));
                 own.verdict = Verdict::Failed;
             }
             own.findings.push(finding);
@@ -89,7 +87,7 @@ impl Explorer {
     }
 
     /// The same failure without a sibling, if one more search finds it.
-    fn seek_alone(&self, case: &Case<'_>, failure: &Failure) -> Option<Finding> {
+    fn seek_alone(&self, case: &Case<'_>, sought: &Finding) -> Option<Finding> {
         let own = self.settings(case);
         let settings = Settings {
             seed: own.seed.wrapping_add(1),
@@ -99,7 +97,7 @@ impl Explorer {
         };
         let summary = confirm::search(&self.simulator(case, 1, &|_| {}), &settings);
         let mut findings = self.judge(case, &settings, summary).findings.into_iter();
-        findings.find(|it| it.failure.signature == failure.signature && !it.failure.is_warning())
+        findings.find(|it| it.is_like(sought) && !it.failure.is_warning())
     }
 
     /// The test that ran beside this one when the token of `--replay` was made, if any did.

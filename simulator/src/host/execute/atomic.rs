@@ -8,7 +8,9 @@ use graintrace_protocol::Assumption;
 
 use super::atomic_call::{AtomicCall, Plan};
 use super::location::known_object;
-use super::plan::{classify, is_unpoisoned, operation, plan, points_to_freed, takes_steps};
+use super::plan::{
+    classify, is_harness_alone, is_unpoisoned, operation, plan, points_to_freed, takes_steps,
+};
 use super::step::{self, wait_for_turn};
 use super::{events, last_store, lock, notes, plain, scope};
 use crate::host::state::{Simulator, Stop, assume, enter_briefly};
@@ -61,7 +63,10 @@ pub fn perform(call: AtomicCall) -> Found {
                 Ok(None)
             };
             if !takes_steps(simulator) || is_observed(simulator) {
-                return Ok(None);
+                return match is_harness_alone(simulator) {
+                    true => leave(Rest::Skipped),
+                    false => Ok(None),
+                };
             }
             let (role, site) = classify(simulator, call.caller);
             let ordinary = match role {

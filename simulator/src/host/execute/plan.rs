@@ -23,6 +23,16 @@ pub fn takes_steps(simulator: &mut Simulator) -> bool {
         && simulator.thread().in_allocator.is_none()
 }
 
+/// Whether the test is yet to begin, or has ended and left no thread behind.
+#[inline(always)]
+pub fn is_harness_alone(simulator: &Simulator) -> bool {
+    match simulator.state.phase {
+        Phase::Starting => true,
+        Phase::Exploring => false,
+        Phase::Finishing => simulator.execution.live_tasks() <= 1,
+    }
+}
+
 #[inline(always)]
 pub fn operation(call: AtomicCall, object: ObjectId, role: Role, site: Site) -> engine::Operation {
     let kind = match call.operation {
@@ -46,9 +56,8 @@ fn plan_without_step(
 ) -> Result<Plan, Stop> {
     if !simulator.is_exploring() {
         // A thread that is left behind may hold a lock that the harness needs, and never runs again.
-        if simulator.state.phase == Phase::Finishing
+        if !is_harness_alone(simulator)
             && found != LockFamily::FREE
-            && simulator.execution.live_tasks() > 1
             && let (Role::Lock(_, LockStep::Acquire { .. }), _) = simulator
                 .process
                 .roles

@@ -20,7 +20,7 @@ use crate::host::state::Conditions;
 use crate::host::state::Variations;
 use crate::host::state::journal::Journal;
 use crate::host::state::marks::SharedMarks;
-use crate::host::state::stalls::Targets;
+use crate::host::state::stalls::{Aim, Targets};
 use crate::host::state::{self, Ending, Fault, Output, Phase, Simulator, State, with};
 use crate::machine::layout::Slot;
 use crate::source::PlaceHash;
@@ -99,6 +99,32 @@ pub struct Record {
     /// See [`State::may_have_missed`].
     pub may_have_missed: bool,
     pub left_behind: Option<LeftBehind>,
+}
+
+impl Record {
+    /// Of the execution that has just ended.
+    fn of(execution: &Execution, end: &End, fingerprint: u64) -> Self {
+        let mut token = execution.token();
+        // They now hold the stalls that it has met.
+        let mut conditions = with(|simulator| simulator.state.conditions.clone());
+        conditions.has_failed = matches!(end, End::Failed(_));
+        token.host_numbers = conditions.numbers();
+        if let End::Unfinished(_) = end {
+            token.keep_beginning(MOST_RUNS_UNFINISHED);
+        }
+        let paths = with(|simulator| simulator.state.kernel.made_paths());
+        Self {
+            token: Spelled(token),
+            fingerprint,
+            output: report::output(),
+            was_hurried: execution.hurries() > 0,
+            may_have_missed: with(|it| it.state.may_have_missed),
+            left_behind: paths.first().map(|first| LeftBehind {
+                first: first.clone(),
+                count: paths.len(),
+            }),
+        }
+    }
 }
 
 /// The files, folders and links that an execution has made and not removed.
@@ -241,7 +267,12 @@ impl Program {
         }
     }
 
-    fn run_here(&mut self, execution: &mut Execution, order: Order) -> Ran {
+    /// Those of the execution's token, or else new ones. These come with the steps to stall before.
+    fn conditions_of(
+        &mut self,
+        execution: &mut Execution,
+        order: &Order,
+    ) -> (Conditions, Vec<Aim>) {
         // Reuse hides a use after free, so an execution that may be the only one does without.
         let may_reuse = !execution.rules().has_free_steps && self.longest.is_some();
         let reuse_every = REUSE_EVERY[usize::from(with(|it| it.process.suspects_aba))];
@@ -258,8 +289,15 @@ impl Program {
             };
             order.conditions.as_ref().unwrap_or(&drawn).numbers()
         });
-        let conditions =
-            Conditions::from_numbers(numbers).expect("a token is checked as it is loaded");
+        let conditions = Conditions::from_numbers(numbers);
+        (
+            conditions.expect("a token is checked as it is loaded"),
+            aims,
+        )
+    }
+
+    fn run_here(&mut self, execution: &mut Execution, order: Order) -> Ran {
+        let (conditions, aims) = self.conditions_of(execution, &order);
         signals::allow(self.time_allowed(&order));
         let (began, wants_record) = (signals::elapsed(), order.wants_record);
         let started = with(|simulator| {
@@ -296,34 +334,8 @@ impl Program {
                 Vec::from_iter(unjoined.iter().map(|it| it.1)),
             )
         });
-        let record = (fingerprint.is_some() || !matches!(end, End::Passed)).then(|| {
-            let mut token = execution.token();
-            let has_failed = matches!(end, End::Failed(_));
-            // They now hold the stalls that it has met.
-            let conditions = with(|simulator| simulator.state.conditions.clone());
-            token.host_numbers = Conditions {
-                has_failed,
-                ..conditions
-            }
-            .numbers();
-            if let End::Unfinished(_) = end {
-                token.keep_beginning(MOST_RUNS_UNFINISHED);
-            }
-            Record {
-                token: Spelled(token),
-                fingerprint: fingerprint.unwrap_or_default(),
-                output: report::output(),
-                was_hurried: execution.hurries() > 0,
-                may_have_missed: with(|it| it.state.may_have_missed),
-                left_behind: with(|simulator| {
-                    let names = simulator.state.kernel.made_paths();
-                    Some(LeftBehind {
-                        first: names.first()?.clone(),
-                        count: names.len(),
-                    })
-                }),
-            }
-        });
+        let record = (fingerprint.is_some() || !matches!(end, End::Passed))
+            .then(|| Record::of(execution, &end, fingerprint.unwrap_or_default()));
         let (offered, targets) = with(|it| (it.state.offered, it.state.stalls.met));
         let uses = with(|it| it.state.uses.as_ref().map(|it| it.summary()));
         Ran {
