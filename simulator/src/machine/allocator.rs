@@ -1,21 +1,23 @@
 //! Where the simulator's own memory comes from.
 //!
 //! A search frees and allocates the same small blocks in every execution. glibc's `malloc` locks, splits and
-//! merges as it does so, and takes its pages one fault at a time. A simulated process has one thread, so
-//! a list of free blocks for each size is enough. Large blocks, and all of any other process, are glibc's.
+//! merges as it does so, and takes its pages one fault at a time. One thread of the operating system runs a
+//! simulation, so for that one a list of free blocks of each size is enough. Large blocks are glibc's, as are
+//! all those of other threads: the helpers of a long analysis, and the threads of a program that is recorded.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::arch::IS_SIMULATING;
 use super::layout::{self, OWN_HEAP};
 
 const ALIGN: usize = 16;
 const LARGEST: usize = 128 << 10;
 
-/// Where the next new block begins, or 0 while glibc has all.
-static NEXT: AtomicUsize = AtomicUsize::new(0);
+/// Where the next new block begins.
+static NEXT: AtomicUsize = AtomicUsize::new(OWN_HEAP.start);
 /// By [`class`]: a free block, which begins with the address of the next, or 0.
 static FREE: [AtomicUsize; class(LARGEST).0 + 1] = [const { AtomicUsize::new(0) }; _];
 
@@ -24,15 +26,18 @@ struct Allocator;
 #[global_allocator]
 static ALLOCATOR: Allocator = Allocator;
 
+/// Gives the lists to the running thread.
+///
 /// # Safety
 ///
-/// From now on no other thread of the operating system may run the simulator's code, and no signal
-/// handler may allocate unless it has interrupted the program.
-pub unsafe fn assume_one_thread() -> io::Result<()> {
+/// No signal handler may allocate, unless it has interrupted the program or ends the process.
+pub unsafe fn claim() -> io::Result<()> {
     layout::reserve_range(OWN_HEAP)?;
-    // SAFETY: it is only advice, about a range that is ours.
-    unsafe { libc::madvise(OWN_HEAP.start as _, OWN_HEAP.len(), libc::MADV_HUGEPAGE) };
-    NEXT.store(OWN_HEAP.start, Relaxed);
+    // SAFETY: the range is ours, and no other thread has claimed it, since it can be reserved only once.
+    unsafe {
+        libc::madvise(OWN_HEAP.start as _, OWN_HEAP.len(), libc::MADV_HUGEPAGE);
+        IS_SIMULATING.set(1);
+    }
     Ok(())
 }
 
@@ -46,8 +51,7 @@ const fn class(size: usize) -> (usize, usize) {
 
 #[inline(always)]
 fn take(layout: Layout) -> Option<*mut u8> {
-    let next = NEXT.load(Relaxed);
-    if next == 0 || layout.size() > LARGEST || layout.align() > ALIGN {
+    if IS_SIMULATING.get() == 0 || layout.size() > LARGEST || layout.align() > ALIGN {
         return None;
     }
     let (class, capacity) = class(layout.size());
@@ -57,6 +61,7 @@ fn take(layout: Layout) -> Option<*mut u8> {
         FREE[class].store(unsafe { *(free as *const usize) }, Relaxed);
         return Some(free as *mut u8);
     }
+    let next = NEXT.load(Relaxed);
     (next + capacity <= OWN_HEAP.end).then(|| {
         NEXT.store(next + capacity, Relaxed);
         next as *mut u8
@@ -86,6 +91,9 @@ unsafe impl GlobalAlloc for Allocator {
         unsafe {
             if !OWN_HEAP.contains(&(block as usize)) {
                 return System.dealloc(block, layout);
+            } else if IS_SIMULATING.get() == 0 {
+                // A helper is handed only a few blocks to free, and these are lost.
+                return;
             }
             let free = &FREE[class(layout.size()).0];
             block.cast::<usize>().write(free.load(Relaxed));
@@ -114,6 +122,26 @@ unsafe impl GlobalAlloc for Allocator {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_the_thread_that_has_claimed_the_lists_uses_them() {
+        let address = |block: &[u8]| block.as_ptr() as usize;
+        // SAFETY: the tests' handlers allocate nothing.
+        unsafe { claim() }.unwrap();
+        let mut block = Vec::new();
+        (0..3 * LARGEST).for_each(|at| block.push(at as u8));
+        assert!(block.iter().zip(0..).all(|(&it, at)| it == at as u8));
+
+        let first = address(&vec![1; 5_000]);
+        let block = vec![0; 5_000];
+        assert!(OWN_HEAP.contains(&first) && address(&block) == first && !block.contains(&1));
+        let helper = std::thread::spawn(move || {
+            drop(block);
+            address(&vec![0; 5_000])
+        });
+        assert!(!OWN_HEAP.contains(&helper.join().unwrap()));
+        assert_ne!(address(&vec![0; 5_000]), first);
+    }
 
     #[test]
     fn each_class_has_one_capacity_which_fits_its_sizes_closely() {

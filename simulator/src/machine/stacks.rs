@@ -11,7 +11,7 @@ use std::ffi::CStr;
 use std::ops::Range;
 use std::ptr;
 
-use super::arch::{self, Context, STACK_END, STACK_START, thread_pointer};
+use super::arch::{self, Context, IS_SIMULATING, STACK_END, STACK_START, thread_pointer};
 use super::image::IMAGE;
 use super::layout::{PAGE, SLOT_SIZE, STACKS, Slot};
 
@@ -155,6 +155,7 @@ impl Stacks {
                 protect_guard(&stack, libc::PROT_NONE);
             }
             IMAGE.thread_locals.renew(pointer);
+            IS_SIMULATING.of(pointer).write(IS_SIMULATING.get());
             STACK_START.of(pointer).write(stack.start);
             STACK_END.of(pointer).write(stack.end);
             Context::new(top, pointer, entry)

@@ -68,9 +68,8 @@ pub fn run_to_snapshot(
     _ = thread::Builder::new()
         .spawn(|| ())
         .map(thread::JoinHandle::join);
-    // SAFETY: that thread has ended, the program's are coroutines, and the handlers of signals allocate only
-    // when they have interrupted the program.
-    let reserved = layout::reserve().and_then(|()| unsafe { allocator::assume_one_thread() });
+    // SAFETY: the handlers of signals allocate only when they have interrupted the program, or end the process.
+    let reserved = layout::reserve().and_then(|()| unsafe { allocator::claim() });
     reserved.map_err(cannot(
         "reserve 10 TiB of address space (is `ulimit -v` set?)",
     ))?;

@@ -12,7 +12,7 @@ use std::sync::atomic::AtomicU64;
 
 pub use signal::{Registers, can_read, can_write, restorer};
 pub use switch::{Context, detect_features, switch};
-pub use thread_word::{LOCAL, STACK_END, STACK_START, thread_pointer};
+pub use thread_word::{IS_SIMULATING, LOCAL, STACK_END, STACK_START, thread_pointer};
 
 /// DWARF's numbers for the registers that a call preserves: rbx, rbp and r12 to r15.
 pub const PRESERVED_REGISTERS: [i32; 6] = [3, 6, 12, 13, 14, 15];

@@ -14,6 +14,8 @@ pub const STACK_START: ThreadWord<0> = ThreadWord;
 pub const STACK_END: ThreadWord<8> = ThreadWord;
 /// Belongs to [`Local`](crate::machine::local::Local).
 pub const LOCAL: ThreadWord<16> = ThreadWord;
+/// Not zero in the one thread of the operating system that runs a simulation, and in its coroutines.
+pub const IS_SIMULATING: ThreadWord<24> = ThreadWord;
 
 global_asm!(
     ".pushsection .tbss, \"awT\", @nobits",
@@ -21,7 +23,7 @@ global_asm!(
     ".hidden graintrace_thread_words",
     ".type graintrace_thread_words, @tls_object",
     ".balign 8",
-    "graintrace_thread_words: .zero 24",
+    "graintrace_thread_words: .zero 32",
     ".popsection",
 );
 
@@ -40,7 +42,7 @@ impl<const OFFSET: usize> ThreadWord<OFFSET> {
     #[inline(always)]
     pub fn get(self) -> usize {
         let value;
-        // SAFETY: it reads the running thread's copy of one of the three words.
+        // SAFETY: it reads the running thread's copy of one of the words.
         unsafe {
             asm!("mov {}, fs:[{} + {}]", lateout(reg) value, in(reg) distance(), const OFFSET, options(nostack, readonly, preserves_flags));
         }
@@ -54,7 +56,7 @@ impl<const OFFSET: usize> ThreadWord<OFFSET> {
     /// The value must be what the word's readers take it for.
     #[inline(always)]
     pub unsafe fn set(self, value: usize) {
-        // SAFETY: it writes the running thread's copy of one of the three words.
+        // SAFETY: it writes the running thread's copy of one of the words.
         unsafe {
             asm!("mov fs:[{} + {}], {}", in(reg) distance(), const OFFSET, in(reg) value, options(nostack, preserves_flags));
         }
