@@ -42,6 +42,22 @@ fn run_says_that_it_drops_a_programs_files() {
 }
 
 #[test]
+fn a_note_that_holds_twice_is_given_once() {
+    let scratch = Scratch::new(
+        "use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+        #[test] fn spins() {
+            let turn = AtomicU8::new(0);
+            std::thread::scope(|scope| {
+                scope.spawn(|| { while turn.load(SeqCst) != 1 {} turn.store(2, SeqCst) });
+                scope.spawn(|| { turn.store(1, SeqCst); while turn.load(SeqCst) != 2 {} });
+            });
+        }",
+    );
+    let ran = scratch.run("test --lib --strategy exhaustive --executions 50");
+    ran.expect(0, &["note (spins): not complete: a spin loop was cut"]);
+}
+
+#[test]
 fn each_reason_for_an_incomplete_result_is_given() {
     let reasons = [
         ("gaps::a_crowd_of_readers", "too many threads used one word"),

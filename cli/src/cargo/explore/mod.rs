@@ -243,7 +243,13 @@ impl Explorer {
     }
 
     fn judge(&self, case: &Case<'_>, settings: &Settings, summary: Summary) -> Explored {
-        let (entries, mut notes) = (self.known(case), summary.notes);
+        let (entries, mut notes) = (self.known(case), Vec::new());
+        // Several gaps or workers may have the same words.
+        for note in summary.notes {
+            if !notes.contains(&note) {
+                notes.push(note);
+            }
+        }
         notes.extend(summary.is_thin.then(|| THIN.into()));
         let finding = |mut failure: Failure| {
             failures::add_caveats(&mut failure, case);
