@@ -106,6 +106,20 @@ fn a_known_failure_does_not_stand_for_one_that_needs_a_sibling() {
 }
 
 #[test]
+fn a_test_that_never_passes_is_paired_too() {
+    let scratch = Scratch::new(
+        "use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+        static IS_SET: AtomicBool = AtomicBool::new(false);
+        #[test] fn known() { IS_SET.store(true, SeqCst); panic!() }
+        #[test] fn victim() { assert!(!IS_SET.load(SeqCst)) }",
+    );
+    let known = "[{ kind = 'panic', at = 'src/lib.rs:3' }]";
+    scratch.manifest(&format!("[package.metadata.graintrace]\nknown = {known}"));
+    let ran = scratch.run("test --lib --together --executions 200");
+    ran.expect(1, &["test known ... silenced", "test victim ... FAILED"]);
+}
+
+#[test]
 fn it_is_refused_where_no_tests_share_a_process() {
     run("run --example sell --together").expect(2, &["--together"]);
     if has_nextest() {

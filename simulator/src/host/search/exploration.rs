@@ -45,8 +45,9 @@ pub struct Exploration<'a> {
     /// The same of the warnings.
     pub warned: Vec<u64>,
     pub notes: Vec<String>,
-    /// `None` until they have been learnt from some execution.
-    uses: Option<Uses>,
+    pub uses: Uses,
+    /// Whether those include the uses of an execution that has passed.
+    has_learnt_uses: bool,
     /// Whether an execution has been abandoned, since a stand-in did not fit it.
     has_restarted: bool,
     /// What has ended it early, unless that was a failure.
@@ -76,7 +77,8 @@ impl<'a> Exploration<'a> {
                 .chain(settings.rolls_back_libraries.then_some(ROLLED_BACK))
                 .map(String::from)
                 .collect(),
-            uses: None,
+            uses: Uses::default(),
+            has_learnt_uses: false,
             has_restarted: false,
             outcome: None,
             runner,
@@ -91,7 +93,7 @@ impl<'a> Exploration<'a> {
         let has_sampled = (coverage.as_ref())
             .is_some_and(|it| self.search_past_races() && self.sample_assumptions(it))
             && self.search_past_races();
-        if self.settings.learns_uses && self.uses.is_none() && self.outcome.is_none() {
+        if self.settings.learns_uses && !self.has_learnt_uses && self.outcome.is_none() {
             self.tally.to_repeat.clone_from(&self.tally.first);
             self.check_repetition();
         }
@@ -200,9 +202,9 @@ impl<'a> Exploration<'a> {
         let Some(record) = self.tally.to_repeat.take() else {
             return Some(());
         };
-        let is_cheap = self.tally.is_quick && self.uses.is_none() && self.settings.pair.is_none();
-        let uses =
-            (self.settings.learns_uses || is_cheap).then(|| self.uses.get_or_insert_default());
+        let is_cheap = self.tally.is_quick && !self.has_learnt_uses && self.settings.pair.is_none();
+        let uses = (self.settings.learns_uses || is_cheap).then_some(&mut self.uses);
+        self.has_learnt_uses |= uses.is_some();
         if self.runner.repeats(&record, uses) {
             return Some(());
         } else if !self.settings.is_isolated {
@@ -357,7 +359,7 @@ impl<'a> Exploration<'a> {
             notes,
             assumes,
             failures: self.failures.clone(),
-            uses: self.uses.clone().unwrap_or_default(),
+            uses: self.uses.clone(),
             output: (tally.first.as_ref()).map_or_else(String::new, |it| it.output.clone()),
             ..Summary::of(outcome)
         }

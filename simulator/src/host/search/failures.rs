@@ -151,6 +151,11 @@ impl Exploration<'_> {
         self.failures.push(found.describe(execution));
         channel::send(&self.summary());
 
+        if settings.learns_uses {
+            // The test may never pass, and still change what a sibling relies on.
+            self.runner.repeats(&found.record, Some(&mut self.uses));
+        }
+
         // A warning becomes a failure if it can do without its variations, but never the reverse.
         let was_warning = failure.is_warning();
         let found = (self.runner).simplify(found, &|it| {
