@@ -87,6 +87,12 @@ impl Failure {
         }
     }
 
+    /// What tells it from the other failures of a search, once it has a signature. Two tests that run
+    /// side by side may fail on the same lines, and each has that failure for itself.
+    pub fn identity(&self) -> Option<(Signature, Option<&str>)> {
+        Some((self.signature?, self.pair.as_ref().map(|it| &*it.test)))
+    }
+
     /// Gives it its signature, once the evidence is complete. Two failures are the same if they
     /// are of one kind, and their primary evidence is on the same lines.
     pub fn sign(&mut self) {

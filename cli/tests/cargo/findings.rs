@@ -6,6 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use crate::scratch::Scratch;
 use crate::{Ran, command};
 
 pub fn subjects() -> PathBuf {
@@ -121,6 +122,30 @@ fn release_builds_give_the_same_results() {
     assert_results_fit_modules(
         "-p findings --release --executions 40 -- passed:: --skip a_thousand",
     );
+}
+
+#[test]
+fn an_empty_section_is_still_a_section_when_its_unlock_has_lost_its_name() {
+    let scratch = Scratch::new(
+        "use std::{hint::black_box, sync::RwLock, thread};
+        fn share(reads_twice: bool) {
+            let lock = &RwLock::new(0);
+            thread::scope(|scope| for role in 0..3 {
+                scope.spawn(move || if role == 0 {
+                    *lock.write().unwrap() += 1
+                } else {
+                    let _outer = lock.read();
+                    if role == 1 && reads_twice { let _inner = lock.read(); }
+                });
+            })
+        }
+        #[test] fn once() { share(black_box(false)) }
+        #[test] fn twice() { share(black_box(true)) }",
+    );
+    let ran = scratch.run("test --lib --release --json --executions 2000");
+    let results = ran.expect(1, &[]).results();
+    assert_eq!(results[0]["complete"], true, "{}", results[0]);
+    assert_eq!(results[1]["failure"]["kind"], "deadlock");
 }
 
 #[test]

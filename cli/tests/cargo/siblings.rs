@@ -106,15 +106,15 @@ fn a_known_failure_does_not_stand_for_one_that_needs_a_sibling() {
 }
 
 #[test]
-fn a_test_that_never_passes_is_paired_too() {
+fn a_test_that_never_passes_is_paired_and_hides_no_failure_of_its_sibling() {
     let scratch = Scratch::new(
         "use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
         static IS_SET: AtomicBool = AtomicBool::new(false);
-        #[test] fn known() { IS_SET.store(true, SeqCst); panic!() }
-        #[test] fn victim() { assert!(!IS_SET.load(SeqCst)) }",
+        fn check() { assert!(!IS_SET.load(SeqCst)) }
+        #[test] fn known() { IS_SET.store(true, SeqCst); check() }
+        #[test] fn victim() { check() }",
     );
-    let known = "[{ kind = 'panic', at = 'src/lib.rs:3' }]";
-    scratch.manifest(&format!("[package.metadata.graintrace]\nknown = {known}"));
+    scratch.manifest("[package.metadata.graintrace]\ntests.known.known = [{ kind = 'panic' }]");
     let ran = scratch.run("test --lib --together --executions 200");
     ran.expect(1, &["test known ... silenced", "test victim ... FAILED"]);
 }

@@ -112,6 +112,11 @@ pub trait OpenFile: Any + Erased {
         None
     }
 
+    /// Whether `lseek` does nothing, and gives 0. Otherwise it fails on all but a regular file or a folder.
+    fn ignores_seeking(&self) -> bool {
+        false
+    }
+
     fn read(_: &mut Syscall, _: Id, _: &mut Transfer) -> Result
     where
         Self: Sized,

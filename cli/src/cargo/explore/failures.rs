@@ -20,7 +20,7 @@ pub fn distinct(all: Vec<Failure>, settings: &Settings) -> Vec<Failure> {
     for failure in all {
         let is_same = |other: &Failure| {
             failure.signature.is_some()
-                && other.signature == failure.signature
+                && other.identity() == failure.identity()
                 && is_known(other, settings) == is_known(&failure, settings)
         };
         kept.retain(|other| !(is_same(other) && other.is_warning() && !failure.is_warning()));

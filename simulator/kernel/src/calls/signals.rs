@@ -285,6 +285,10 @@ impl OpenFile for SignalFd {
         "a signalfd"
     }
 
+    fn ignores_seeking(&self) -> bool {
+        true
+    }
+
     fn readiness(&self, kernel: &Kernel) -> Option<u32> {
         let pending = kernel.process.thread(self.1).pending | kernel.process.pending;
         Some(when(pending & self.0 != 0, EPOLLIN as u32))

@@ -33,6 +33,10 @@ impl OpenFile for Device {
         "a device"
     }
 
+    fn ignores_seeking(&self) -> bool {
+        *self != Self::Output
+    }
+
     fn read(sys: &mut Syscall, id: Id, transfer: &mut Transfer) -> Result {
         match sys.get(id) {
             Self::Null | Self::Output => Ok(0),

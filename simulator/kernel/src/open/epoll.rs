@@ -46,6 +46,10 @@ impl OpenFile for Epoll {
         "an epoll"
     }
 
+    fn ignores_seeking(&self) -> bool {
+        true
+    }
+
     fn readiness(&self, kernel: &Kernel) -> Option<u32> {
         Some(when(
             self.queue.iter().any(|&key| self.events(kernel, key) != 0),

@@ -33,6 +33,10 @@ impl OpenFile for EventFd {
         "an eventfd"
     }
 
+    fn ignores_seeking(&self) -> bool {
+        true
+    }
+
     fn readiness(&self, _: &Kernel) -> Option<u32> {
         Some(when(self.count > 0, EPOLLIN as u32) | when(self.count < MOST, EPOLLOUT as u32))
     }

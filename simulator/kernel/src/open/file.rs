@@ -277,10 +277,7 @@ pub fn lseek(sys: &mut Syscall, descriptor: i32, offset: i64, whence: i32) -> Re
     let id = sys.description(descriptor)?;
     require(sys.table.get(id).flags & O_PATH == 0, EBADF)?;
     require((SEEK_SET..=SEEK_HOLE).contains(&whence), EINVAL)?;
-    if sys
-        .find::<Device>(id)
-        .is_some_and(|&it| it != Device::Output)
-    {
+    if sys.table.get(id).file.ignores_seeking() {
         return Ok(0);
     }
     require(sys.find::<File>(id).is_some(), ESPIPE)?;

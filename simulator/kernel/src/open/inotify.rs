@@ -89,6 +89,10 @@ impl OpenFile for Inotify {
         "an inotify"
     }
 
+    fn ignores_seeking(&self) -> bool {
+        true
+    }
+
     fn readiness(&self, _: &Kernel) -> Option<u32> {
         Some(when(!self.events.is_empty(), IN))
     }

@@ -80,6 +80,10 @@ impl OpenFile for TimerFd {
         "a timerfd"
     }
 
+    fn ignores_seeking(&self) -> bool {
+        true
+    }
+
     fn readiness(&self, _: &Kernel) -> Option<u32> {
         Some(when(self.ticks > 0, EPOLLIN as u32))
     }

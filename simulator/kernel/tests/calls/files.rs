@@ -60,3 +60,22 @@ fn permissions_hold_for_a_user_who_is_not_root() {
     );
     assert_eq!(call!(program, SYS_chown, own, u32::MAX, 54_321), Ok(0));
 }
+
+#[test]
+fn seeking_does_nothing_to_what_only_counts_events() {
+    let program = &mut Program::new();
+    for maker in [
+        SYS_eventfd2,
+        SYS_epoll_create1,
+        SYS_timerfd_create,
+        SYS_inotify_init1,
+    ] {
+        let file = call!(program, maker, 0, 0).unwrap();
+        assert_eq!(call!(program, SYS_lseek, file, 5, SEEK_SET), Ok(0));
+    }
+    let [pipe, _] = program.pipe(0);
+    assert_eq!(
+        call!(program, SYS_lseek, pipe, 5, SEEK_SET),
+        Err(Errno(ESPIPE))
+    );
+}

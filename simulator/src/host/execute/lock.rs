@@ -29,16 +29,16 @@ fn mode(shared: bool) -> Mode {
 }
 
 /// What an operation that was not recognised does, if it is on a lock that is held. The optimiser
-/// loses the names of some calls to `unlock`.
+/// loses the names of some calls to `unlock`. Only the word tells that it is held, since the engine lists a
+/// holder from that thread's next step on.
 pub fn recognise(simulator: &mut Simulator, call: &AtomicCall, found: u64) -> Option<Role> {
     let location = *simulator.state.objects.at(call.word.address)?;
     let (family, _) = location
         .lock_word
         .filter(|&(_, word)| word == found && found != LockFamily::FREE)?;
-    let is_held = !simulator.execution.holders(location.object).is_empty();
     let new = call.word.written(call.operation, found);
     let step = match new.and_then(|new| family.step_between(found, new)) {
-        Some(step @ LockStep::Release { .. }) if is_held && call.order == Ordering::Release => step,
+        Some(step @ LockStep::Release { .. }) if call.order == Ordering::Release => step,
         _ => LockStep::Other,
     };
     Some(Role::Lock(family, step))

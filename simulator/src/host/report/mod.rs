@@ -20,6 +20,7 @@ use graintrace_analysis::internal::counted;
 use graintrace_engine::{ObjectId, TaskId};
 use graintrace_protocol::{Failure, Kind, Outcome};
 
+pub use pair::hides_second;
 pub use panics::{WANTS_BACKTRACE, unjoined};
 pub use trace::run;
 pub use writer::Advice;

@@ -14,19 +14,36 @@ const MOST_SHOWN: usize = 3;
 
 /// The place in the pair of the test that an ending belongs to. `None` if there is no pair.
 pub fn failed_test(simulator: &Simulator, ending: &Ending) -> Option<usize> {
-    let (names, state) = (simulator.process.pair.as_ref()?, &simulator.state);
+    simulator.process.pair.as_ref()?;
+    let state = &simulator.state;
     let test_of = |task| state.threads[simulator.slot_of(task).0].test;
     let execution = &simulator.execution;
     let test = match ending {
         Ending::Fault(_, task, _) => test_of(*task),
-        Ending::Exited(_) => state.threads[state.current.0].test.or_else(|| {
-            let verdict = String::from_utf8_lossy(state.output.of_harness()?);
-            (names.iter()).position(|it| libtest::lists_as_failed(&verdict, it))
-        }),
+        Ending::Exited(_) => {
+            state.threads[state.current.0]
+                .test
+                .or_else(|| match listed_as_failed(simulator)? {
+                    [true, true] => Some(state.conditions.blames_second.into()),
+                    listed => listed.iter().position(|&it| it),
+                })
+        }
         _ => (state.tests.iter().flatten())
             .position(|&it| !execution.has_ended(simulator.task_in(it))),
     };
     Some(test.unwrap_or(0))
+}
+
+/// Whether the harness has failed each test of the pair. `None` if there is none, or no verdict.
+fn listed_as_failed(simulator: &Simulator) -> Option<[bool; 2]> {
+    let names = simulator.process.pair.as_ref()?.each_ref();
+    let verdict = String::from_utf8_lossy(simulator.state.output.of_harness()?);
+    Some(names.map(|it| libtest::lists_as_failed(&verdict, it)))
+}
+
+/// Whether the second test of a pair has failed too, in an execution whose failure is the first's.
+pub fn hides_second(simulator: &Simulator) -> bool {
+    !simulator.state.conditions.blames_second && listed_as_failed(simulator) == Some([true; 2])
 }
 
 /// The thread whose panic fails that test, or the only test.

@@ -198,7 +198,7 @@ impl Writer<'_> {
             Action::Spawn(_)
                 if is_async && place.dependency.is_some() && !executors::spawns(callee) =>
             {
-                (format!("is in `{}`", short_name(callee)), Weight::Call)
+                (is_in(callee), Weight::Call)
             }
             Action::Spawn(Actor::Thread(_)) if is_async && executors::is_own(callee) => {
                 return None;
@@ -283,8 +283,10 @@ impl Writer<'_> {
             Kind::Join => format!("joins {}", self.threads(entry.other)),
             Kind::Sleep => "sleeps".into(),
             Kind::Wait if entry.gives_up => format!("times out in `{}`", short_name(callee)),
-            Kind::Opaque if callee.is_empty() => "calls libc".into(),
-            _ if !is_direct && !entry.is_stale => format!("is in `{}`", short_name(callee)),
+            Kind::Opaque | Kind::Enqueue | Kind::Wait | Kind::Wake if callee.is_empty() => {
+                "calls libc".into()
+            }
+            _ if !is_direct && !entry.is_stale => is_in(callee),
             Kind::Acquire(..) if entry.gives_up => format!("fails to lock {object}"),
             Kind::Acquire(Mode::Shared, _) => format!("read-locks {object}"),
             Kind::Acquire(..) => format!("locks {object}"),
@@ -303,7 +305,15 @@ impl Writer<'_> {
                 };
                 format!("{what} ({:?}{stale})", entry.order)
             }
-            _ => format!("is in `{}`", short_name(callee)),
+            _ => is_in(callee),
         }
+    }
+}
+
+/// The name is empty if the optimiser has lost it.
+fn is_in(callee: &str) -> String {
+    match callee {
+        "" => "takes a step".into(),
+        _ => format!("is in `{}`", short_name(callee)),
     }
 }

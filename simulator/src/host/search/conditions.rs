@@ -28,6 +28,7 @@ impl Conditions {
 
     pub fn numbers(&self) -> Vec<u64> {
         let flags = [
+            self.blames_second,
             self.needs_no_stall,
             self.has_failed,
             self.is_isolated,
@@ -75,7 +76,8 @@ impl Conditions {
             is_isolated: flags & 4 != 0,
             has_failed: flags & 8 != 0,
             needs_no_stall: flags & 16 != 0,
-            without_stand_in: flags >> 5,
+            blames_second: flags & 32 != 0,
+            without_stand_in: flags >> 6,
             variations: Variations(varied as u8),
             stalls: stalls
                 .as_chunks()

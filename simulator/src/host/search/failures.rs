@@ -18,6 +18,17 @@ const MOST_FAILURES: usize = 100;
 
 impl Exploration<'_> {
     pub fn take_failure(&mut self, found: Found) -> Next {
+        let second = (found.met.hides_second)
+            .then(|| Conditions::changed(found.token(), |it| it.blames_second = true));
+        let next = self.take_one_failure(found);
+        let second = second.filter(|_| matches!(next, Next::GoOn));
+        match second.and_then(|it| Found::of(self.runner.replay(&it, FIRST_EXECUTION).ran)) {
+            Some(found) => self.take_one_failure(found),
+            None => next,
+        }
+    }
+
+    fn take_one_failure(&mut self, found: Found) -> Next {
         let is_familiar = self.likenesses.contains(&found.met.likeness)
             || found.met.failure.is_warning() && self.warned.contains(&found.met.likeness);
         if is_familiar && found.met.failure.kind == Kind::Panic {
@@ -142,8 +153,8 @@ impl Exploration<'_> {
         let failure = &found.met.failure;
         let settings = self.settings;
         let is_known = |it: &Failure| is_known(settings, it);
-        let (signature, was_known) = (failure.signature, is_known(failure));
-        let is_same = |it: &Failure| (it.signature, is_known(it)) == (signature, was_known);
+        let (first, was_known) = (failure.clone(), is_known(failure));
+        let is_same = |it: &Failure| (it.identity(), is_known(it)) == (first.identity(), was_known);
         if !self.take_place(&found, &is_same) {
             return false;
         }

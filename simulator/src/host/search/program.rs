@@ -87,6 +87,8 @@ pub struct Met {
     pub watched: Option<usize>,
     /// Where a race's later side is.
     pub later_side: Option<PlaceHash>,
+    /// See [`report::hides_second`].
+    pub hides_second: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -405,5 +407,6 @@ fn judge(simulator: &mut Simulator, mut ending: Ending) -> End {
         likeness,
         watched,
         later_side,
+        hides_second: report::hides_second(simulator),
     }))
 }
