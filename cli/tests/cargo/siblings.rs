@@ -23,7 +23,7 @@ fn a_failure_belongs_to_its_test_and_names_the_sibling_and_what_they_share() {
             module != "unrelated" || result["executions"] == 300,
             "{result}"
         );
-        if !name.starts_with("fails") {
+        if !name.starts_with("fails") && !name.starts_with("hangs") {
             assert_eq!(result["outcome"], "passed", "{result}");
             continue;
         }
@@ -117,6 +117,42 @@ fn a_test_that_never_passes_is_paired_and_hides_no_failure_of_its_sibling() {
     scratch.manifest("[package.metadata.graintrace]\ntests.known.known = [{ kind = 'panic' }]");
     let ran = scratch.run("test --lib --together --executions 200");
     ran.expect(1, &["test known ... silenced", "test victim ... FAILED"]);
+}
+
+#[test]
+fn a_test_that_hangs_neither_hides_its_siblings_failure_nor_shares_its_own() {
+    let scratch = Scratch::new(
+        "use std::sync::{Mutex, atomic::{AtomicU8, Ordering::SeqCst}};
+        static COUNT: AtomicU8 = AtomicU8::new(0);
+        #[test] fn bystander() { COUNT.load(SeqCst); }
+        #[test] fn hangs() {
+            COUNT.store(1, SeqCst);
+            let lock = Mutex::new(());
+            drop([lock.lock(), lock.lock()]);
+        }
+        #[test] fn victim() { assert_eq!(COUNT.load(SeqCst), 0) }",
+    );
+    scratch.manifest("[package.metadata.graintrace]\ntests.hangs.known = [{ kind = 'deadlock' }]");
+    let results = [
+        "test bystander ... ok",
+        "test hangs ... silenced",
+        "test victim ... FAILED (panic",
+    ];
+    (scratch.run("test --lib --together --executions 200")).expect(1, &results);
+}
+
+#[test]
+fn each_test_of_a_pair_gets_its_own_reason_from_the_harness() {
+    let scratch = Scratch::new(
+        "use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+        static COUNT: AtomicU8 = AtomicU8::new(0);
+        #[test] fn errs() -> Result<(), ()> { COUNT.store(1, SeqCst); Err(()) }
+        #[test] #[should_panic] fn panics() { assert_eq!(COUNT.load(SeqCst), 1) }",
+    );
+    let ran = scratch.run("test --lib --together --keep-going --json --executions 200");
+    let results = ran.expect(1, &[]).results();
+    let tells = |at: usize| results[at].to_string().contains("did not panic");
+    assert_eq!([0, 1].map(tells), [false, true]);
 }
 
 #[test]

@@ -45,8 +45,14 @@ fn own_test(simulator: &Simulator) -> Option<usize> {
 }
 
 /// Holds a thread back as it begins, if it is that of the late test.
-pub fn begin_thread() -> Option<()> {
-    let own = with(|it| own_test(it).filter(|&own| it.state.late_test == Some(own)))?;
+pub fn begin_thread() {
+    if let Some(own) = with(|it| own_test(it).filter(|&own| it.state.late_test == Some(own))) {
+        hold_back(own);
+        with(|it| it.state.late_test = None);
+    }
+}
+
+fn hold_back(own: usize) -> Option<()> {
     let mut until = with(|it| Time(it.execution.now().0 + HEAD_START));
     for _ in 0..MOST_TIMERS {
         let sleep = Operation::new(Kind::Sleep, Site::default()).until(Some(until));

@@ -65,8 +65,13 @@ fn hash(value: impl Hash) -> u64 {
 /// The likeness is a hash of the kind and of the place where the failure showed. That is all of a
 /// panic's signature, but only one side of a race and nothing of a deadlock.
 pub fn diagnose(simulator: &mut Simulator, ending: &Ending) -> Option<(Failure, Vec<Advice>, u64)> {
-    let kind = kind(simulator, ending)?;
-    let test = pair::failed_test(simulator, ending);
+    let mut kind = kind(simulator, ending)?;
+    let failed = pair::failed_test(simulator, ending);
+    let (test, mut ending) = (failed.map(|it| it.test), ending);
+    let own_ending = Ending::Exited(rules::libtest::FAILED);
+    if failed.is_some_and(|it| it.has_own_ending) {
+        (kind, ending) = (Kind::Panic, &own_ending);
+    }
     let thread = pair::thread_of(simulator, test);
     let blame = match ending {
         Ending::Exited(status) => panics::blame(simulator, *status, thread),
@@ -109,7 +114,7 @@ fn explain(
             writer.abort(writer.actor(*task), stack)
         }
         Ending::Fault(fault, task, stack) => writer.fault(*fault, *task, stack),
-        Ending::Exited(status) => writer.exit(*status, blame),
+        Ending::Exited(status) => writer.exit(*status, blame, test),
         Ending::Unjoined(_) => writer.unjoined(blame),
         Ending::Leak(start, others) => writer.leak(*start, *others),
         Ending::Livelock => writer.livelock(),

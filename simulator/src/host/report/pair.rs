@@ -12,38 +12,69 @@ use crate::rules::libtest;
 
 const MOST_SHOWN: usize = 3;
 
-/// The place in the pair of the test that an ending belongs to. `None` if there is no pair.
-pub fn failed_test(simulator: &Simulator, ending: &Ending) -> Option<usize> {
+/// A test of a pair that has failed, by its place in the pair.
+#[derive(Clone, Copy)]
+pub struct Failed {
+    pub test: usize,
+    /// If so, it had ended and failed before the other brought the execution to its end.
+    pub has_own_ending: bool,
+}
+
+/// The test that the execution's failure is taken to be of. `None` if there is no pair.
+pub fn failed_test(simulator: &Simulator, ending: &Ending) -> Option<Failed> {
+    let (first, second) = failed_tests(simulator, ending)?;
+    let blames_second = simulator.state.conditions.blames_second;
+    Some(second.filter(|_| blames_second).unwrap_or(first))
+}
+
+/// Whether both tests of a pair have failed, and the failure is taken to be the first's.
+pub fn hides_second(simulator: &Simulator, ending: &Ending) -> bool {
+    !simulator.state.conditions.blames_second
+        && failed_tests(simulator, ending).is_some_and(|it| it.1.is_some())
+}
+
+/// The test that an ending belongs to, and the other if that has failed too.
+fn failed_tests(simulator: &Simulator, ending: &Ending) -> Option<(Failed, Option<Failed>)> {
     simulator.process.pair.as_ref()?;
     let state = &simulator.state;
-    let test_of = |task| state.threads[simulator.slot_of(task).0].test;
-    let execution = &simulator.execution;
+    // One that is still held back has done nothing.
+    let is_running =
+        |test: usize| has_ended(simulator, test) == Some(false) && state.late_test != Some(test);
     let test = match ending {
-        Ending::Fault(_, task, _) => test_of(*task),
-        Ending::Exited(_) => {
-            state.threads[state.current.0]
-                .test
-                .or_else(|| match listed_as_failed(simulator)? {
-                    [true, true] => Some(state.conditions.blames_second.into()),
-                    listed => listed.iter().position(|&it| it),
-                })
-        }
-        _ => (state.tests.iter().flatten())
-            .position(|&it| !execution.has_ended(simulator.task_in(it))),
+        Ending::Fault(_, task, _) => state.threads[simulator.slot_of(*task).0].test,
+        Ending::Exited(_) => (state.threads[state.current.0].test)
+            .or_else(|| (0..2).find(|&it| has_verdict_of_failure(simulator, it))),
+        _ => (0..2).find(|&it| is_running(it)),
     };
-    Some(test.unwrap_or(0))
+    let first = Failed {
+        test: test.unwrap_or(0),
+        has_own_ending: false,
+    };
+    let test = 1 - first.test;
+    let has_own_ending = has_verdict_of_failure(simulator, test);
+    let hangs_too = matches!(ending, Ending::Deadlock) && is_running(test);
+    let second = Failed {
+        test,
+        has_own_ending,
+    };
+    Some((first, (has_own_ending || hangs_too).then_some(second)))
 }
 
-/// Whether the harness has failed each test of the pair. `None` if there is none, or no verdict.
-fn listed_as_failed(simulator: &Simulator) -> Option<[bool; 2]> {
-    let names = simulator.process.pair.as_ref()?.each_ref();
-    let verdict = String::from_utf8_lossy(simulator.state.output.of_harness()?);
-    Some(names.map(|it| libtest::lists_as_failed(&verdict, it)))
+/// `None` if the harness has not started its thread.
+fn has_ended(simulator: &Simulator, test: usize) -> Option<bool> {
+    let slot = *simulator.state.tests.as_ref()?.get(test)?;
+    Some(simulator.execution.has_ended(simulator.task_in(slot)))
 }
 
-/// Whether the second test of a pair has failed too, in an execution whose failure is the first's.
-pub fn hides_second(simulator: &Simulator) -> bool {
-    !simulator.state.conditions.blames_second && listed_as_failed(simulator) == Some([true; 2])
+/// Whether the harness has said that this test has failed.
+pub fn has_verdict_of_failure(simulator: &Simulator, test: usize) -> bool {
+    let (Some(names), output) = (&simulator.process.pair, &simulator.state.output) else {
+        return false;
+    };
+    let text = String::from_utf8_lossy;
+    (output.of_harness()).is_some_and(|it| libtest::lists_as_failed(&text(it), &names[test]))
+        || has_ended(simulator, test) == Some(true)
+            && libtest::tells_of_failure(&text(output.all()), &names[test])
 }
 
 /// The thread whose panic fails that test, or the only test.

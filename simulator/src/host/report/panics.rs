@@ -141,7 +141,7 @@ impl Writer<'_> {
 
     /// The program passes in spite of a panic.
     pub fn unjoined(&mut self, blame: Option<Blame>) {
-        self.exit(0, blame);
+        self.exit(0, blame, None);
         let actor = self
             .cause
             .as_ref()
@@ -152,17 +152,22 @@ impl Writer<'_> {
         ));
     }
 
-    /// The program exits with a `status` that is not 0.
-    pub fn exit(&mut self, status: i32, blame: Option<Blame>) {
+    /// The program exits with a `status` that is not 0, or this `test` of a pair fails.
+    pub fn exit(&mut self, status: i32, blame: Option<Blame>, test: Option<usize>) {
         let verdict = self.simulator.state.output.of_harness();
         let verdict = verdict.map(String::from_utf8_lossy);
-        let reason = verdict
-            .as_deref()
-            .and_then(libtest::reason)
+        let pair = super::pair::of(self.simulator, test);
+        let reason = (verdict.as_deref())
+            .and_then(|it| libtest::reason(it, pair.as_ref().map(|it| &*it.test)))
             .map(String::from);
         let Some(Blame { mut causes, own }) = blame else {
+            let is_told = |it| super::pair::has_verdict_of_failure(self.simulator, it);
             self.failure.title = reason.unwrap_or_else(|| match verdict {
                 Some(_) => "the test returns an error".into(),
+                // The harness says which only once both tests have ended.
+                None if test.is_some_and(is_told) => {
+                    "the test returns an error, or does not panic as expected".into()
+                }
                 None => format!("the program exits with status {status}"),
             });
             return self.earlier_panics();

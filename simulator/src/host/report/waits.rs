@@ -11,10 +11,14 @@ use crate::rules::{self, short_name, stdlib};
 const MOST_SHOWN: usize = 12;
 
 impl Writer<'_> {
-    /// A harness only waits for its tests.
+    /// A harness only waits for its tests, and a test that is held back has not begun.
     fn stuck(&self) -> Vec<TaskId> {
-        let mut stuck = self.simulator.execution.stuck();
-        stuck.retain(|&it| !(self.journal().has_harness && it == TaskId::MAIN));
+        let (mut stuck, late) = (
+            self.simulator.execution.stuck(),
+            self.simulator.state.late_test,
+        );
+        let late = late.map(|it| super::pair::thread_of(self.simulator, Some(it)));
+        stuck.retain(|&it| !(self.journal().has_harness && it == TaskId::MAIN) && Some(it) != late);
         stuck
     }
 

@@ -8,7 +8,7 @@ use std::{io, mem};
 use foldhash::fast::FixedState;
 use graintrace_engine::memory::VISIBLE_AFTER;
 use graintrace_engine::{Execution, Model, TaskId};
-use graintrace_protocol::{Assumption, Failure, Outcome, Subject, Uses};
+use graintrace_protocol::{Assumption, Failure, Kind, Outcome, Subject, Uses};
 use serde::{Deserialize, Serialize};
 
 use super::conditions::Spelled;
@@ -384,6 +384,7 @@ fn judge(simulator: &mut Simulator, mut ending: Ending) -> End {
     if let Some(journal) = &mut simulator.state.journal {
         journal.has_stale_reads = simulator.execution.memory().stale_count() > 0;
     }
+    let hides_second = report::hides_second(simulator, &ending);
     let Some((failure, advice, likeness)) = report::diagnose(simulator, &ending) else {
         return match ending {
             Ending::Exited(_) => End::Passed,
@@ -395,7 +396,7 @@ fn judge(simulator: &mut Simulator, mut ending: Ending) -> End {
         };
     };
     let (watched, later_side) = match &ending {
-        Ending::Fault(Fault::Race(_, conflict), _, stack) => {
+        Ending::Fault(Fault::Race(_, conflict), _, stack) if failure.kind == Kind::Race => {
             let place = PlaceHash::of(&simulator.process.symbols.place(stack));
             (Some(conflict.address), Some(place))
         }
@@ -407,6 +408,6 @@ fn judge(simulator: &mut Simulator, mut ending: Ending) -> End {
         likeness,
         watched,
         later_side,
-        hides_second: report::hides_second(simulator),
+        hides_second,
     }))
 }

@@ -22,7 +22,7 @@ pub struct Conditions {
     pub has_failed: bool,
     /// Whether its failure was also met without hurry, in an execution too long to be explained.
     pub needs_no_stall: bool,
-    /// If both tests of a pair fail, whether the failure is the second's.
+    /// If both tests of a pair fail, whether the failure is that of the one which has not ended the execution.
     pub blames_second: bool,
     /// The primitives that run as the atomics and futexes that they are made of, a bit for each.
     pub without_stand_in: u64,

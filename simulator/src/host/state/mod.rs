@@ -110,7 +110,7 @@ cloned_in_place! {
         pub spawner: Option<TaskId>,
         /// Of a pair of tests, once `main` has begun: the threads of those that have been started.
         pub tests: Option<Vec<Slot>>,
-        /// The one that lets the other have a head start.
+        /// The one that lets the other have a head start, until it begins.
         pub late_test: Option<usize>,
         /// Only when an execution is run again to learn them, or to be explained as one of a pair.
         pub uses: Option<Box<Uses>>,
