@@ -26,9 +26,11 @@ fn main() {
         is_done.wait();
     };
     thread::scope(|scope| {
-        scope.spawn(|| nest(&LEFT, &RIGHT, 0));
-        scope.spawn(|| nest(&RIGHT, &LEFT, 500));
+        let one = scope.spawn(|| nest(&LEFT, &RIGHT, 0));
+        let other = scope.spawn(|| nest(&RIGHT, &LEFT, 500));
         is_done.wait();
+        // A scope ends before its threads have. A fork could then copy a lock of std's that one holds.
+        one.join().and(other.join()).unwrap();
     });
     match &*how {
         "abort" => process::abort(),
